@@ -1,0 +1,3 @@
+export * from "./cuts.js";
+export * from "./psd.js";
+export * from "./spectra.js";

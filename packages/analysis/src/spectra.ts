@@ -1,0 +1,87 @@
+import { Flag, type Events } from "@pulsebus/core";
+
+export const ENERGY_BINS = 65_536;
+export const INTERVAL_BINS = 65_536;
+
+export interface Binning {
+  /** The upper end of the time-interval spectrum. */
+  timeMaxNs: number;
+  psdBins: number;
+  /** The map of PSD against energy covers Qlong from 0 up to `mapQlongMax`, and PSD from 0 to 1. */
+  mapQlongMax: number;
+  mapEnergyBins: number;
+  mapPsdBins: number;
+}
+
+export const SPECTRUM_KINDS = ["energy", "interval", "psd", "map"] as const;
+export type SpectrumKind = (typeof SPECTRUM_KINDS)[number];
+
+/** One channel's histograms, as plain data. The map's rows are energy bins. */
+export interface Spectra {
+  events: number;
+  /** NaN before the first event. */
+  lastNs: number;
+  counts: Record<SpectrumKind, Uint32Array>;
+  /** The fast 32-bit counts are moved here before any of them can overflow. */
+  earlier?: Record<SpectrumKind, Float64Array>;
+  eventsInCounts: number;
+}
+
+export function createSpectra({ psdBins, mapEnergyBins, mapPsdBins }: Binning): Spectra {
+  const counts = {
+    energy: new Uint32Array(ENERGY_BINS),
+    interval: new Uint32Array(INTERVAL_BINS),
+    psd: new Uint32Array(psdBins),
+    map: new Uint32Array(mapEnergyBins * mapPsdBins),
+  };
+  return { events: 0, lastNs: NaN, counts, earlier: undefined, eventsInCounts: 0 };
+}
+
+export function countsOf({ counts, earlier }: Spectra, kind: SpectrumKind): Float64Array {
+  const total = new Float64Array(counts[kind]);
+  return earlier ? total.map((count, bin) => count + earlier[kind][bin]) : total;
+}
+
+/** Adds the events at `indices`, which are those of one channel, in order. Markers that stand for no pulse are left out. */
+export function fillSpectra(spectra: Spectra, binning: Binning, events: Events, indices: Uint32Array): void {
+  if (spectra.eventsInCounts + indices.length >= 2 ** 32) {
+    spectra.earlier = Object.fromEntries(
+      SPECTRUM_KINDS.map((kind) => [kind, countsOf(spectra, kind)]),
+    ) as Spectra["earlier"];
+    [spectra.counts, spectra.eventsInCounts] = [createSpectra(binning).counts, 0];
+  }
+  const { timeNs, qlong, qshort, flags } = events;
+  const { energy, interval, psd, map } = spectra.counts;
+  const { timeMaxNs, psdBins, mapQlongMax, mapEnergyBins, mapPsdBins } = binning;
+  const intervalWidthNs = timeMaxNs / INTERVAL_BINS;
+  const mapWidth = mapQlongMax / mapEnergyBins;
+  let lastNs = spectra.lastNs;
+  let filled = 0;
+  for (let k = 0; k < indices.length; k++) {
+    const i = indices[k];
+    if (flags[i] & Flag.fake) continue;
+    filled++;
+    const long = qlong[i];
+    energy[long]++;
+    if (!(flags[i] & Flag.timeOutlier)) {
+      const gapNs = timeNs[i] - lastNs;
+      if (gapNs >= 0 && gapNs < timeMaxNs) interval[(gapNs / intervalWidthNs) | 0]++;
+      lastNs = timeNs[i];
+    }
+    // Multiplying first keeps a PSD that lies on a bin's edge in the upper bin.
+    const tail = long - qshort[i];
+    if (tail < 0 || tail >= long) continue;
+    psd[((tail * psdBins) / long) | 0]++;
+    if (long < mapQlongMax) map[((long / mapWidth) | 0) * mapPsdBins + (((tail * mapPsdBins) / long) | 0)]++;
+  }
+  spectra.lastNs = lastNs;
+  spectra.events += filled;
+  spectra.eventsInCounts += filled;
+}
+
+/** Bins `from` up to `to`, summed in groups of `factor`. */
+export function rebin(counts: ArrayLike<number>, factor: number, from = 0, to = counts.length): number[] {
+  const merged = new Array<number>(Math.ceil((to - from) / factor)).fill(0);
+  for (let bin = from; bin < to; bin++) merged[Math.floor((bin - from) / factor)] += counts[bin];
+  return merged;
+}

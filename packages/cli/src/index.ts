@@ -1,0 +1,3 @@
+export { builtInPlugins, createRegistry } from "./built-in.js";
+export { main } from "./main.js";
+export { publishedSchemas } from "./schemas.js";

@@ -1,0 +1,73 @@
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { mkdir, open, rename, rm, type FileHandle } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { PulsebusError } from "@pulsebus/core";
+import type { Appender } from "@pulsebus/formats";
+
+export function refuseExisting(path: string): void {
+  if (existsSync(path))
+    throw new PulsebusError("USAGE", `${path} exists already; choose another name, or remove it first`);
+}
+
+/** A command's output. Files get their names only when all are whole, and never replace one that is there. */
+export class NewFiles implements Appender {
+  private readonly files = new Map<string, { handle: Promise<FileHandle>; size: number }>();
+
+  constructor(private readonly folder = ".") {}
+
+  get paths(): string[] {
+    return [...this.files.keys()];
+  }
+
+  size(path: string): number {
+    return this.files.get(resolve(this.folder, path))?.size ?? 0;
+  }
+
+  async append(name: string, data: Uint8Array | string): Promise<void> {
+    const path = resolve(this.folder, name);
+    let file = this.files.get(path);
+    if (!file) {
+      refuseExisting(path);
+      const handle = mkdir(dirname(path), { recursive: true }).then(() => open(partial(path), "wx"));
+      this.files.set(path, (file = { handle, size: 0 }));
+    }
+    file.size += data.length;
+    await (await file.handle).appendFile(data);
+  }
+
+  /** Runs `write`, then names the files; if it throws, nothing is left behind. */
+  async commit(write: () => Promise<void>): Promise<void> {
+    const close = () =>
+      Promise.allSettled([...this.files.values()].map(async ({ handle }) => (await handle).close()));
+    try {
+      await write();
+      await close();
+      for (const path of this.paths) refuseExisting(path);
+      for (const path of this.paths) await rename(partial(path), path);
+    } catch (error) {
+      await close();
+      await Promise.allSettled(this.paths.map((path) => rm(partial(path))));
+      throw error;
+    }
+  }
+}
+
+const partial = (path: string) => `${path}.${process.pid}.partial`;
+
+export function writeNewFile(path: string, data: Uint8Array | string): Promise<void> {
+  const files = new NewFiles();
+  return files.commit(() => files.append(path, data));
+}
+
+export function standardOutput(): Appender {
+  let size = 0;
+  return {
+    size: () => size,
+    async append(_path, data) {
+      size += data.length;
+      // A copy, since the stream may hold on to it and the encoder reuses its buffer.
+      if (!process.stdout.write(Buffer.from(data))) await once(process.stdout, "drain");
+    },
+  };
+}

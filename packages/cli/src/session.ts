@@ -1,0 +1,64 @@
+import { join } from "node:path";
+import {
+  CONTROLLER_HOST,
+  startNode,
+  type Controller,
+  type Experiment,
+  type Logger,
+  type RunRecord,
+} from "@pulsebus/core";
+import { printJson, print, showProgress, tell, terminalLogger } from "./terminal/output.js";
+import { progressLine, runSummary } from "./terminal/run-report.js";
+import { interruption } from "./terminal/signals.js";
+
+export interface Session {
+  controller: Controller;
+  log: Logger;
+  /** Aborts at Ctrl-C or SIGTERM. */
+  interrupted: AbortSignal;
+}
+
+/** Runs `work` as the experiment's controller, with a progress line, and takes everything down afterwards. */
+export async function asController(
+  experiment: Experiment,
+  work: (session: Session) => Promise<void>,
+): Promise<void> {
+  const interrupted = interruption();
+  const log = terminalLogger(CONTROLLER_HOST);
+  const node = await startNode(experiment, log);
+  const controller = node.controller as Controller;
+  const progress = setInterval(
+    () => process.stderr.isTTY && showProgress(progressLine(controller.status())),
+    250,
+  );
+  try {
+    await Promise.race([
+      work({ controller, log, interrupted }),
+      node.refused.then((error) => Promise.reject(error)),
+    ]);
+  } finally {
+    clearInterval(progress);
+    showProgress("");
+    await node.close();
+  }
+}
+
+export function reportRun(experiment: Experiment, record: RunRecord, json = false): void {
+  if (json) printJson(record);
+  else print(runSummary(record, join(experiment.outputDirectory, record.name)));
+  if (record.status !== "complete") process.exitCode = 1;
+}
+
+/** Closes what an earlier process left open, and says how that went. */
+export async function finishEarlierRuns({ controller }: Session, discard = false): Promise<void> {
+  for (const record of await controller.settleEarlierRuns(discard)) {
+    tell(
+      `From an earlier start: ${runSummary(record, join(controller.experiment.outputDirectory, record.name))}`,
+    );
+  }
+}
+
+/** Stops the run under way, if there is one, and gives its record. */
+export async function stopRun({ controller }: Session, by: string): Promise<RunRecord | undefined> {
+  return ["idle", "failed"].includes(controller.state) ? undefined : controller.stop(by).settled;
+}

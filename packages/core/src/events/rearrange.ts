@@ -1,0 +1,192 @@
+import { PulsebusError } from "../errors.js";
+import {
+  buildEvents,
+  byteSizeOf,
+  COLUMN_TYPES,
+  createEvents,
+  createWaveforms,
+  type Column,
+  type Events,
+  type Waveforms,
+} from "./batch.js";
+
+/** Keeps `run`, `source` and whatever else describes the batch as a whole. */
+function withColumns<T extends Events>(original: T, columns: Events, waveforms?: Waveforms): T {
+  return { ...original, ...columns, boardNames: original.boardNames, waveforms };
+}
+
+/** The events from `from` up to `to`. The result shares its memory with the original. */
+export function slice<T extends Events>(events: T, from: number, to = events.length): T {
+  const end = Math.max(0, Math.min(to, events.length));
+  const start = Math.max(0, Math.min(from, end));
+  if (start === 0 && end === events.length) return events;
+  const columns = buildEvents(end - start, ({ name }) => events[name]?.subarray(start, end));
+  const waveforms = events.waveforms;
+  if (!waveforms) return withColumns(events, columns);
+  const [first, last] = [waveforms.offsets[start], waveforms.offsets[end]];
+  return withColumns(events, columns, {
+    ...waveforms,
+    offsets: waveforms.offsets.subarray(start, end + 1).map((offset) => offset - first),
+    analog: waveforms.analog.map((trace) => trace.subarray(first, last)),
+    digital: waveforms.digital?.subarray(first, last),
+  });
+}
+
+// One loop per element type: a shared one would see four array types and run several times slower.
+const GATHER: Record<keyof typeof COLUMN_TYPES, (from: Column, to: Column, at: Uint32Array) => void> = {
+  u8(from, to, at) {
+    for (let i = 0; i < at.length; i++) to[i] = from[at[i]];
+  },
+  u16(from, to, at) {
+    for (let i = 0; i < at.length; i++) to[i] = from[at[i]];
+  },
+  u32(from, to, at) {
+    for (let i = 0; i < at.length; i++) to[i] = from[at[i]];
+  },
+  f64(from, to, at) {
+    for (let i = 0; i < at.length; i++) to[i] = from[at[i]];
+  },
+};
+
+function indicesWhere(length: number, keep: (index: number) => boolean): Uint32Array {
+  const indices = new Uint32Array(length);
+  let count = 0;
+  for (let i = 0; i < length; i++) if (keep(i)) indices[count++] = i;
+  return indices.subarray(0, count);
+}
+
+/** A copy of the events at the given indices, in that order, or of those for which `which` is true. */
+export function select<T extends Events>(
+  events: T,
+  which: ArrayLike<number> | ((index: number) => boolean),
+): T {
+  const indices =
+    typeof which === "function"
+      ? indicesWhere(events.length, which)
+      : which instanceof Uint32Array
+        ? which
+        : Uint32Array.from(which);
+  const columns = buildEvents(indices.length, ({ name, type }) => {
+    const from = events[name];
+    if (!from) return undefined;
+    const to = new COLUMN_TYPES[type](indices.length);
+    GATHER[type](from, to, indices);
+    return to;
+  });
+  return withColumns(events, columns, events.waveforms && selectWaveforms(events.waveforms, indices));
+}
+
+function selectWaveforms(from: Waveforms, indices: Uint32Array): Waveforms {
+  const samples = indices.reduce((sum, i) => sum + from.offsets[i + 1] - from.offsets[i], 0);
+  const to = createWaveforms(indices.length, samples, from);
+  indices.forEach((index, i) => {
+    const [start, end] = [from.offsets[index], from.offsets[index + 1]];
+    from.analog.forEach((trace, k) => to.analog[k].set(trace.subarray(start, end), to.offsets[i]));
+    if (from.digital) to.digital?.set(from.digital.subarray(start, end), to.offsets[i]);
+    to.offsets[i + 1] = to.offsets[i] + end - start;
+  });
+  return to;
+}
+
+const probesOf = ({ periodNs, analogProbes, digitalProbes }: Waveforms) =>
+  JSON.stringify([periodNs, analogProbes, digitalProbes]);
+
+/** Whether two batches have the same optional columns, boards and probes. */
+export function sameLayout(a: Events, b: Events): boolean {
+  return (
+    !a.extras === !b.extras &&
+    !a.group === !b.group &&
+    String(a.boardNames) === String(b.boardNames) &&
+    (a.waveforms && probesOf(a.waveforms)) === (b.waveforms && probesOf(b.waveforms))
+  );
+}
+
+/** The parts' events, one after another. An optional column that only some have is 0 for the others. */
+export function concat(parts: readonly Events[]): Events {
+  if (parts.length === 1) return parts[0];
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  const names = [...new Set(parts.flatMap((part) => part.boardNames ?? []))];
+  if (names.length > 256) throw new PulsebusError("BAD_BATCH", "a batch can hold at most 256 boards");
+  const joined = buildEvents(length, ({ name, type, optional }) => {
+    if (optional && !parts.some((part) => part[name])) return undefined;
+    const column = new COLUMN_TYPES[type](length);
+    let at = 0;
+    for (const part of parts) {
+      const values = name === "board" ? boardIndices(part, names) : part[name];
+      if (values) column.set(values, at);
+      at += part.length;
+    }
+    return column;
+  });
+  if (joined.board) joined.boardNames = names;
+  joined.waveforms = concatWaveforms(parts, length);
+  return joined;
+}
+
+function boardIndices({ board, boardNames = [] }: Events, names: string[]): Uint8Array | undefined {
+  const moved = boardNames.map((name) => names.indexOf(name));
+  return moved.every((to, from) => to === from) ? board : board?.map((index) => moved[index]);
+}
+
+function concatWaveforms(parts: readonly Events[], length: number): Waveforms | undefined {
+  const all = parts.flatMap((part) => part.waveforms ?? []);
+  if (all.length === 0) return undefined;
+  if (all.some((waveforms) => probesOf(waveforms) !== probesOf(all[0]))) {
+    throw new PulsebusError("BAD_BATCH", "waveforms with different probes or periods cannot share a batch");
+  }
+  const samples = all.reduce((sum, { offsets }) => sum + offsets[offsets.length - 1], 0);
+  const to = createWaveforms(length, samples, all[0]);
+  let at = 0;
+  for (const { waveforms: from, length: count } of parts) {
+    const base = to.offsets[at];
+    from?.analog.forEach((trace, k) => to.analog[k].set(trace, base));
+    if (from?.digital) to.digital?.set(from.digital, base);
+    for (let i = 1; i <= count; i++) to.offsets[at + i] = base + (from?.offsets[i] ?? 0);
+    at += count;
+  }
+  return to;
+}
+
+/** Slices of at most `maxBytes` each. An event that is larger by itself gets a slice of its own. */
+export function* splitBySize<T extends Events>(events: T, maxBytes: number): Generator<T> {
+  for (let from = 0; from < events.length;) {
+    let [fits, tooMany] = [from + 1, events.length + 1];
+    while (tooMany - fits > 1) {
+      const middle = (fits + tooMany) >>> 1;
+      if (byteSizeOf(events, from, middle) <= maxBytes) fits = middle;
+      else tooMany = middle;
+    }
+    yield slice(events, from, fits);
+    from = fits;
+  }
+}
+
+/** For each value of a u8 column, in rising order, the indices of the events that have it. */
+export function indicesByValue(column: Uint8Array): Map<number, Uint32Array> {
+  const next = new Uint32Array(257);
+  for (let i = 0; i < column.length; i++) next[column[i] + 1]++;
+  const order = new Uint32Array(column.length);
+  const groups = new Map<number, Uint32Array>();
+  for (let value = 0; value < 256; value++) {
+    next[value + 1] += next[value];
+    if (next[value + 1] > next[value]) groups.set(value, order.subarray(next[value], next[value + 1]));
+  }
+  for (let i = 0; i < column.length; i++) order[next[column[i]]++] = i;
+  return groups;
+}
+
+/** A batch's events per board: those of a merged stream by their `board` column, others under `source`. */
+export function splitByBoard(events: Events, source: string): Map<string, Events> {
+  const { board, boardNames } = events;
+  if (!board || !boardNames) return new Map([[source, events]]);
+  if (boardNames.length === 1) return new Map([[boardNames[0], events]]);
+  return new Map([...indicesByValue(board)].map(([value, at]) => [boardNames[value], select(events, at)]));
+}
+
+/** The same events with a `board` column, so that they can be merged with other boards'. */
+export function withBoard<T extends Events>(events: T, name: string): T {
+  return events.board ? events : { ...events, board: new Uint8Array(events.length), boardNames: [name] };
+}
+
+/** The helpers that a plugin finds at `context.events`, so that it needs no import. */
+export const eventHelpers = { createEvents, createWaveforms, select, slice, concat, splitByBoard };

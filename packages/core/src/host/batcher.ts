@@ -1,0 +1,88 @@
+import type { Publisher, Stamp } from "../bus/publisher.js";
+import { byteSizeOf, type Events } from "../events/batch.js";
+import { recycle } from "../events/pool.js";
+import { concat, sameLayout } from "../events/rearrange.js";
+
+/** At low rates, events wait at most this long for a message to fill. */
+const LATENCY_MS = 100;
+/** A board with nothing to say shows this often that it is alive, so that merging sinks go on. */
+const IDLE_MS = 250;
+
+/** Gathers a board's reads into large messages at high rates and prompt ones at low rates. */
+export class Batcher {
+  /** Events that differ in layout, such as channels with and without waveforms, are gathered in order. */
+  private parts: Events[] = [];
+  private raw: Uint8Array[] = [];
+  private eventBytes = 0;
+  private rawBytes = 0;
+  private oldestAt = Infinity;
+  private readonly startedAt = performance.now();
+  private sentAt = this.startedAt;
+  private clock = { ns: 0, at: this.startedAt };
+
+  constructor(
+    private readonly publisher: Publisher,
+    private readonly source: string,
+  ) {}
+
+  async addEvents(events: Events): Promise<void> {
+    if (events.length === 0) return;
+    const bytes = byteSizeOf(events);
+    const fits = this.eventBytes + bytes <= this.publisher.messageBytes;
+    if (this.parts.length > 0 && !(fits && sameLayout(this.parts[0], events))) await this.flushEvents();
+    this.parts.push(events);
+    this.eventBytes += bytes;
+    this.oldestAt = Math.min(this.oldestAt, performance.now());
+    if (this.eventBytes > this.publisher.messageBytes * 0.6) await this.flushEvents();
+  }
+
+  async addRaw(data: Uint8Array): Promise<void> {
+    this.raw.push(data);
+    this.rawBytes += data.length;
+    this.oldestAt = Math.min(this.oldestAt, performance.now());
+    if (this.rawBytes > this.publisher.messageBytes / 2) await this.flushRaw();
+  }
+
+  async flushIfDue(): Promise<void> {
+    const now = performance.now();
+    if (now - this.oldestAt >= LATENCY_MS) await this.flush();
+    else if (now - this.sentAt >= IDLE_MS && this.oldestAt === Infinity) {
+      await this.publisher.send({ type: "idle" }, this.stamp());
+    }
+  }
+
+  async flush(): Promise<void> {
+    await this.flushRaw();
+    await this.flushEvents();
+  }
+
+  /** With events, the clock is read from them; without, it runs on from the last ones. */
+  stamp(events?: Events): Stamp {
+    const now = (this.sentAt = performance.now());
+    if (events) {
+      // The median of the last few, so that one wild time does not move the clock.
+      const last = events.timeNs.slice(-5).sort();
+      this.clock = { ns: last[(last.length - 1) >> 1], at: now };
+    }
+    return {
+      source: this.source,
+      elapsedMs: Math.round(now - this.startedAt),
+      clockNs: this.clock.ns + Math.round((now - this.clock.at) * 1e6),
+    };
+  }
+
+  private async flushEvents(): Promise<void> {
+    const parts = this.parts;
+    [this.parts, this.eventBytes] = [[], 0];
+    if (this.raw.length === 0) this.oldestAt = Infinity;
+    if (parts.length > 0) await this.publisher.sendEvents(concat(parts), (part) => this.stamp(part));
+    for (const part of parts) recycle(part);
+  }
+
+  private async flushRaw(): Promise<void> {
+    const raw = this.raw;
+    [this.raw, this.rawBytes] = [[], 0];
+    if (this.parts.length === 0) this.oldestAt = Infinity;
+    if (raw.length > 0) await this.publisher.sendRaw(Buffer.concat(raw), this.stamp());
+  }
+}

@@ -1,0 +1,192 @@
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
+import type { Publisher } from "../bus/publisher.js";
+import type { BoardLedger } from "../control/record.js";
+import { messageOf } from "../errors.js";
+import { checkEvents } from "../events/batch.js";
+import type { BoardReport, Readout, SourceDescription } from "../plugins/api.js";
+import { pause } from "../timing.js";
+import { Batcher } from "./batcher.js";
+import type { Instance, PluginSlot } from "./plugin-slot.js";
+import type { TaskReport } from "./protocol.js";
+import type { Scope } from "./scope.js";
+import { Tally } from "./tally.js";
+
+const POLL_MS = 5;
+/** A board's memory empties well within this time, so one that still gives data has not stopped. */
+const DRAIN_LIMIT_MS = 30_000;
+
+export interface ArmedBoard {
+  slot: PluginSlot;
+  instance: Instance;
+  description: SourceDescription;
+  scope: Scope;
+}
+
+export interface BoardJob {
+  run: number;
+  eventLimit?: number;
+  silenceWarningS: number;
+  /** Left out for a preview, which records nothing. */
+  publisher?: (signal: AbortSignal) => Publisher;
+}
+
+/** One board's part in one run: start, read and publish until told to stop, then drain. */
+export class BoardTask {
+  readonly started: Promise<void>;
+  readonly finished: Promise<void>;
+  private state: TaskReport["state"] = "starting";
+  private error?: string;
+  private final?: BoardLedger;
+  private readonly aborter = new AbortController();
+  private readonly tally: Tally;
+  private readonly publisher?: Publisher;
+  private readonly batcher?: Batcher;
+  private stopWanted = false;
+  private publishing = false;
+  private halted?: Promise<void>;
+  private startedAt?: number;
+  private end?: { at: number; waitedMs: number };
+  private lastEventAt = performance.now();
+
+  constructor(
+    private readonly board: ArmedBoard,
+    private readonly job: BoardJob,
+  ) {
+    this.tally = new Tally(board.description);
+    this.publisher = job.publisher?.(this.aborter.signal);
+    this.batcher = this.publisher && new Batcher(this.publisher, board.slot.name);
+    this.started = this.start().catch((error: unknown) => Promise.reject(board.slot.blame(error)));
+    this.finished = this.run();
+  }
+
+  stop(): void {
+    this.stopWanted = true;
+    // While readout waits for the broker, nothing else uses the board, and its run should end now.
+    if (this.publishing) this.halt().catch(() => undefined);
+  }
+
+  abort(): void {
+    this.stop();
+    this.aborter.abort(new Error("given up while it still held events"));
+  }
+
+  report(): TaskReport<BoardLedger> {
+    const ledger = this.final ?? this.ledger();
+    const { state, error } = this;
+    const { run } = this.job;
+    return {
+      run,
+      name: this.board.slot.name,
+      state,
+      error,
+      blocked: this.publisher?.blocked,
+      progress: ledger.published,
+      ledger,
+    };
+  }
+
+  private async start(): Promise<void> {
+    const source = { ...this.board.description, settings: undefined, registers: undefined };
+    this.board.scope.clear();
+    if (this.batcher) await this.publisher?.send({ type: "start", sources: [source] }, this.batcher.stamp());
+    await this.board.instance.hooks.start?.();
+    this.startedAt = this.lastEventAt = performance.now();
+    this.state = "running";
+  }
+
+  private async run(): Promise<void> {
+    const { slot, instance } = this.board;
+    const attempt = (step: () => Promise<void>) =>
+      step().catch((error: unknown) => {
+        if (this.error === undefined && !this.aborter.signal.aborted) slot.log.error(messageOf(error));
+        this.error ??= slot.blame(error).message;
+      });
+    await attempt(() => this.started.then(() => this.readUntilStop()));
+    await attempt(() => this.halt().then(() => this.drain()));
+    await attempt(async () => this.batcher?.flush());
+    const ledger = this.ledger();
+    if (this.error !== undefined) ledger.losses = [...(ledger.losses ?? []), this.error];
+    await attempt(async () => {
+      if (this.batcher) await this.publisher?.send({ type: "end", ledger }, this.batcher.stamp());
+      await this.publisher?.flush();
+    });
+    slot.alarm("silence");
+    await slot.release(instance, this.error === undefined);
+    [this.final, this.state] = [ledger, this.aborter.signal.aborted ? "failed" : "done"];
+    slot.services.changed();
+  }
+
+  private async readUntilStop(): Promise<void> {
+    const { slot, instance } = this.board;
+    let yieldedAt = performance.now();
+    while (!this.stopWanted && this.tally.events < (this.job.eventLimit ?? Infinity)) {
+      const readout = await instance.hooks.read();
+      if (readout === null) return;
+      const got = await this.publish(readout);
+      const now = performance.now();
+      const silent = now - this.lastEventAt > this.job.silenceWarningS * 1000;
+      const advice = "check its cables, high voltage and thresholds";
+      slot.alarm(
+        "silence",
+        silent ? `no event for over ${this.job.silenceWarningS} s; ${advice}` : undefined,
+      );
+      if (got && now - yieldedAt < 10) continue;
+      // A source that always has data at hand must still let commands and heartbeats through.
+      await (got ? yieldToEventLoop() : pause(POLL_MS));
+      yieldedAt = performance.now();
+    }
+  }
+
+  private halt(): Promise<void> {
+    this.end ??= { at: performance.now(), waitedMs: this.publisher?.waitedMs ?? 0 };
+    return (this.halted ??= (async () => this.board.instance.hooks.stop?.())());
+  }
+
+  private async drain(): Promise<void> {
+    const busyMs = () => performance.now() - (this.publisher?.waitedMs ?? 0);
+    for (
+      const limit = busyMs() + DRAIN_LIMIT_MS;
+      await this.publish(await this.board.instance.hooks.drain?.());
+    ) {
+      if (busyMs() > limit) throw new Error(`it still gives data ${DRAIN_LIMIT_MS / 1000} s after its stop`);
+      await yieldToEventLoop();
+    }
+  }
+
+  /** Returns whether the board gave anything. */
+  private async publish(readout: Readout | Readout[] | undefined | null): Promise<boolean> {
+    const parts = readout ? [readout].flat() : [];
+    const before = this.tally.events;
+    for (const part of parts) {
+      if ("raw" in part) continue;
+      checkEvents(part);
+      this.tally.add(part);
+      this.board.scope.offer(part);
+    }
+    this.publishing = true;
+    try {
+      for (const part of parts)
+        await ("raw" in part ? this.batcher?.addRaw(part.raw) : this.batcher?.addEvents(part));
+      await this.batcher?.flushIfDue();
+    } finally {
+      this.publishing = false;
+    }
+    if (this.tally.events > before) this.lastEventAt = performance.now();
+    return parts.some((part) => "raw" in part || part.length > 0);
+  }
+
+  private ledger(): BoardLedger {
+    const { at, waitedMs } = this.end ?? { at: performance.now(), waitedMs: this.publisher?.waitedMs ?? 0 };
+    let report: BoardReport | undefined;
+    try {
+      report = structuredClone(this.board.instance.hooks.report?.());
+    } catch (error) {
+      report = { warnings: [`report() failed: ${messageOf(error)}`] };
+    }
+    const realTimeS = (at - (this.startedAt ?? at)) / 1000;
+    return {
+      ...this.tally.ledger(realTimeS, waitedMs / 1000, this.publisher?.position.total, report),
+      ...this.publisher?.traffic,
+    };
+  }
+}

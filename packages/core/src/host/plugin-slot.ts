@@ -1,0 +1,183 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Bus } from "../bus/bus.js";
+import { messageOf, PulsebusError } from "../errors.js";
+import { Flag } from "../events/flags.js";
+import { eventHelpers } from "../events/rearrange.js";
+import type {
+  Board,
+  BoardContext,
+  CheckContext,
+  Log,
+  Options,
+  Plugin,
+  Sink,
+  SinkContext,
+} from "../plugins/api.js";
+import { Serial, within } from "../timing.js";
+
+/** The part of a sink's context that belongs to one run. */
+export type RunBinding = Pick<SinkContext, "directory" | "files" | "emit">;
+
+/** One created plugin. It serves one run at a time. */
+export interface Instance<Hooks = Board & Sink> {
+  hooks: Hooks;
+  options: Options;
+  busy: boolean;
+  binding?: RunBinding;
+}
+
+export interface SlotServices extends CheckContext {
+  bus: Pick<Bus, "command">;
+  log: Log;
+  /** Something in the heartbeat has changed. */
+  changed(): void;
+}
+
+/**
+ * One named board or sink on its host. Its instance lives across runs and answers commands between them.
+ * A new one takes its place when the options change, when it has failed, or when an earlier run holds it.
+ */
+export class PluginSlot {
+  readonly alarms = new Map<string, string>();
+  stopRun?: string;
+  private resident?: Instance;
+  private readonly serial = new Serial();
+
+  constructor(
+    readonly name: string,
+    readonly plugin: Plugin,
+    private options: Options,
+    readonly services: SlotServices,
+  ) {}
+
+  get log(): Log {
+    return this.services.log;
+  }
+
+  /** Puts the plugin's name in front of what it threw. */
+  blame(error: unknown): PulsebusError {
+    const who = `${this.plugin.kind} "${this.name}"`;
+    if (error instanceof PulsebusError && error.message.startsWith(who)) return error;
+    if (error instanceof Error) this.log.debug(error.stack ?? "");
+    const code = error instanceof PulsebusError ? error.code : "PLUGIN_FAILED";
+    return new PulsebusError(code, `${who} (${this.plugin.name}): ${messageOf(error)}`);
+  }
+
+  /** Makes these the options in force; a run under way keeps its own. */
+  configure(options = this.options): Promise<Instance> {
+    this.options = options;
+    return this.serial.run(() => (this.resident?.busy ? this.resident : this.instanceWith(this.options)));
+  }
+
+  take(options: Options): Promise<Instance> {
+    return this.serial.run(async () => Object.assign(await this.instanceWith(options), { busy: true }));
+  }
+
+  async release(instance: Instance, sound: boolean): Promise<void> {
+    [instance.busy, instance.binding] = [false, undefined];
+    if (sound && instance === this.resident) return;
+    if (instance === this.resident) this.resident = undefined;
+    await this.serial.run(() => this.dispose(instance));
+  }
+
+  async command(name: string, args: unknown): Promise<unknown> {
+    const { hooks } = this.resident ?? (await this.configure());
+    try {
+      if (hooks.command) return await hooks.command(name, args);
+    } catch (error) {
+      throw this.blame(error);
+    }
+    throw new PulsebusError(
+      "USAGE",
+      `${this.plugin.kind} "${this.name}" (${this.plugin.name}) takes no commands`,
+    );
+  }
+
+  status(): unknown {
+    try {
+      const text = JSON.stringify(this.resident?.hooks.status?.() ?? null);
+      return text.length <= 16_384
+        ? (JSON.parse(text) ?? undefined)
+        : { error: "status is larger than 16 kB" };
+    } catch (error) {
+      return { error: messageOf(error) };
+    }
+  }
+
+  alarm(key: string, message?: string): void {
+    if (message === undefined) this.alarms.delete(key);
+    else if (this.alarms.has(key) || this.alarms.size < 64) {
+      if (!this.alarms.has(key)) this.log.warn(message);
+      this.alarms.set(key, String(message).slice(0, 1000));
+    }
+  }
+
+  async close(): Promise<void> {
+    const instance = this.resident;
+    this.resident = undefined;
+    if (instance) await this.dispose(instance);
+  }
+
+  private async instanceWith(options: Options): Promise<Instance> {
+    const old = this.resident;
+    if (old && !old.busy && isDeepStrictEqual(old.options, options)) return old;
+    this.resident = undefined;
+    if (old && !old.busy) await this.dispose(old);
+    this.alarms.clear();
+    const instance = { options, busy: false } as Instance;
+    try {
+      const hooks = await this.plugin.create(structuredClone(options), this.contextOf(instance));
+      if (typeof hooks !== "object" || hooks === null)
+        throw new Error("create() must return an object of hooks");
+      instance.hooks = hooks as Board & Sink;
+      if (this.plugin.kind === "board" && typeof instance.hooks.read !== "function") {
+        throw new Error("a board needs a read() hook");
+      }
+      await instance.hooks.open?.();
+    } catch (error) {
+      await this.dispose(instance);
+      this.alarms.set("open", messageOf(error));
+      throw this.blame(error);
+    }
+    return (this.resident = instance);
+  }
+
+  private async dispose(instance: Partial<Instance>): Promise<void> {
+    try {
+      await within(3000, Promise.resolve(instance.hooks?.close?.()));
+    } catch (error) {
+      this.log.warn(`close() failed: ${messageOf(error)}`);
+    }
+  }
+
+  private contextOf(instance: Instance): BoardContext & SinkContext {
+    const { services } = this;
+    const binding = () => {
+      if (instance.binding) return instance.binding;
+      throw new Error("directory, files and emit exist only from a sink's start() to its stop()");
+    };
+    return {
+      name: this.name,
+      log: this.log,
+      events: eventHelpers,
+      Flag,
+      models: services.models,
+      resolvePath: (path) => services.resolvePath(path),
+      alarm: (key, message) => this.alarm(key, message),
+      stopRun: (reason) => {
+        this.stopRun ??= String(reason).slice(0, 1000);
+        services.changed();
+      },
+      command: (target, command, args) => services.bus.command(target, command, args),
+      get directory() {
+        return binding().directory;
+      },
+      files: {
+        append: (path, data) => binding().files.append(path, data),
+        replace: (path, data) => binding().files.replace(path, data),
+        size: (path) => binding().files.size(path),
+      },
+      emit: (events) => binding().emit(events),
+    };
+  }
+}

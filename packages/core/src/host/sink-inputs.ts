@@ -1,0 +1,143 @@
+import type { DataStream } from "../bus/data-streams.js";
+import { StreamReader, type Delivery } from "../bus/reader.js";
+import type { InputLedger } from "../control/record.js";
+import { messageOf } from "../errors.js";
+import { Bell } from "../timing.js";
+import { decodeMessage, type Message } from "../wire/message.js";
+
+/** How far a sink has come in one input. */
+export interface InputPosition extends InputLedger {
+  position: number;
+  sequence: number;
+  elapsedMs: number;
+  clockNs: number;
+  ended: boolean;
+}
+
+/**
+ * Which input is read next. A sink that publishes must take its inputs in an order that it can repeat after
+ * a crash, or its sequence numbers would mean other messages; so it follows a stamp in the messages.
+ */
+export type InputOrder = "arrival" | "elapsedMs" | "clockNs";
+
+interface Input {
+  stream: DataStream;
+  reader: StreamReader;
+  at: InputPosition;
+  last?: Omit<Delivery, "data">;
+}
+
+const UNREAD: InputPosition = {
+  ...{ events: 0, missed: 0, rejected: 0, duplicates: 0 },
+  ...{ position: 0, sequence: -1, elapsedMs: -1, clockNs: -1, ended: false },
+};
+
+export interface InputSetup {
+  sink: string;
+  streams: DataStream[];
+  order: InputOrder;
+  saved?: Record<string, InputPosition>;
+  signal: AbortSignal;
+  rejected: (input: string, why: string) => void;
+}
+
+/** A sink's inputs as one series of messages, each exactly once. */
+export class SinkInputs {
+  unacknowledgedBytes = 0;
+  private readonly inputs: Input[];
+  private readonly arrived = new Bell();
+  private turn = 0;
+
+  constructor(private readonly setup: InputSetup) {
+    this.inputs = setup.streams.map((stream) => {
+      const at = { ...(setup.saved?.[stream.publisher] ?? UNREAD) };
+      return {
+        stream,
+        at,
+        reader: new StreamReader(stream, setup.sink, at.position, () => this.arrived.ring(), setup.signal),
+      };
+    });
+  }
+
+  async start(): Promise<void> {
+    await Promise.all(this.inputs.map(({ reader }) => reader.start()));
+  }
+
+  get ended(): boolean {
+    return this.inputs.every(({ at }) => at.ended);
+  }
+
+  /** The time that every input's board has reached. */
+  get clockNs(): number {
+    const open = this.inputs.filter(({ at }) => !at.ended).map(({ at }) => at.clockNs);
+    return open.length > 0 ? Math.min(...open) : Math.max(...this.inputs.map(({ at }) => at.clockNs));
+  }
+
+  get trouble(): string | undefined {
+    const stuck = this.inputs.find(({ reader }) => reader.trouble);
+    return stuck && `cannot read stream ${stuck.stream.name}: ${messageOf(stuck.reader.trouble)}`;
+  }
+
+  positions(): Record<string, InputPosition> {
+    return Object.fromEntries(this.inputs.map(({ stream, at }) => [stream.publisher, { ...at }]));
+  }
+
+  /** The next message, or undefined if none comes within `waitMs`. */
+  async next(waitMs: number): Promise<Message | undefined> {
+    const message = this.poll();
+    if (message) return message;
+    await this.arrived.wait(waitMs);
+    return this.poll();
+  }
+
+  /** Notes what has been read so far. Call the result once that is safely on disk. */
+  prepareAcknowledgement(): () => void {
+    const marks = this.inputs.map(({ reader, last }) => ({ reader, last }));
+    this.unacknowledgedBytes = 0;
+    return () => marks.forEach(({ reader, last }) => last && reader.acknowledge(last));
+  }
+
+  private candidates(): Input[] {
+    const open = this.inputs.filter(({ at }) => !at.ended);
+    const { order } = this.setup;
+    if (order !== "arrival") return open.sort((a, b) => a.at[order] - b.at[order]).slice(0, 1);
+    const first = this.turn++ % (open.length || 1);
+    return [...open.slice(first), ...open.slice(0, first)];
+  }
+
+  private poll(): Message | undefined {
+    for (const input of this.candidates()) {
+      for (let delivery = input.reader.take(); delivery; delivery = input.reader.take()) {
+        const message = this.accept(input, delivery);
+        if (message) return message;
+      }
+    }
+    return undefined;
+  }
+
+  private accept(input: Input, { data, position, ackSubject }: Delivery): Message | undefined {
+    const { at, stream } = input;
+    [input.last, at.position] = [{ position, ackSubject }, position];
+    this.unacknowledgedBytes += data.length;
+    let message: Message;
+    try {
+      message = decodeMessage(data);
+      if (message.run !== stream.run) throw new Error(`it belongs to run ${message.run}`);
+    } catch (error) {
+      at.rejected++;
+      this.setup.rejected(stream.publisher, messageOf(error));
+      return undefined;
+    }
+    const sealed = message.type === "end" && message.sealed;
+    if (message.sequence <= at.sequence && !sealed) {
+      at.duplicates++;
+      return undefined;
+    }
+    // Message 0 only describes the source, so nothing is missing where a sealed stream lacks it.
+    at.missed += Math.max(0, message.sequence - Math.max(0, at.sequence) - 1);
+    [at.sequence, at.elapsedMs, at.clockNs] = [message.sequence, message.elapsedMs, message.clockNs];
+    if (message.type === "events") at.events += message.events.length;
+    at.ended = message.type === "end";
+    return message;
+  }
+}

@@ -1,0 +1,81 @@
+import type { BoardLedger, ChannelLedger } from "../control/record.js";
+import { byteSizeOf, type Events } from "../events/batch.js";
+import { Flag } from "../events/flags.js";
+import type { BoardReport, SourceDescription } from "../plugins/api.js";
+
+const DOUBTFUL = Flag.timeUncertain | Flag.timeOutlier;
+const NOTABLE = Flag.pileUp | Flag.triggerLost | Flag.nTriggersLost | DOUBTFUL;
+
+const rounded = (seconds: number) => Math.round(seconds * 1e6) / 1e6;
+
+/** Counts a board's events per channel, and works out lost triggers and live time from their flags. */
+export class Tally {
+  events = 0;
+  private bytes = 0;
+  private doubtfulTimes = 0;
+  private readonly counts = new Float64Array(256);
+  private readonly pileUp = new Float64Array(256);
+  private readonly afterLoss = new Float64Array(256);
+  private readonly lossSteps = new Float64Array(256);
+
+  constructor(private readonly source: Pick<SourceDescription, "channels" | "lostTriggerStep"> = {}) {}
+
+  add(events: Events): void {
+    const { channel, flags, length } = events;
+    this.events += length;
+    this.bytes += byteSizeOf(events);
+    // Channels come in long runs, which are counted in a register.
+    for (let i = 0; i < length;) {
+      const [first, current] = [i, channel[i]];
+      for (; i < length && channel[i] === current; i++) if (flags[i] & NOTABLE) this.note(current, flags[i]);
+      this.counts[current] += i - first;
+    }
+  }
+
+  private note(channel: number, flags: number): void {
+    if (flags & Flag.pileUp) this.pileUp[channel]++;
+    if (flags & Flag.triggerLost) this.afterLoss[channel]++;
+    if (flags & Flag.nTriggersLost) this.lossSteps[channel]++;
+    if (flags & DOUBTFUL) this.doubtfulTimes++;
+  }
+
+  /**
+   * Where the board has counted lost triggers, live time is real time × events / (events + lost). Elsewhere it is
+   * real time less the wait for the broker: a lower bound, since the board's memory bridges short waits.
+   */
+  ledger(realTimeS = 0, waitedS = 0, published = 0, report: BoardReport = {}): BoardLedger {
+    const { lostTriggers: counted, ...rest } = report;
+    const step = this.source.lostTriggerStep;
+    const waitedForBrokerS = Math.min(waitedS, realTimeS);
+    const liveTime = (events: number, lost: number) =>
+      rounded(step && lost > 0 ? (realTimeS * events) / (events + lost) : realTimeS - waitedForBrokerS);
+    const perChannel: Record<string, ChannelLedger> = {};
+    let lostTriggers = 0;
+    this.counts.forEach((events, channel) => {
+      if (events === 0 && !this.source.channels?.includes(channel)) return;
+      const lost =
+        counted?.[channel] ?? Math.max(this.afterLoss[channel], this.lossSteps[channel] * (step ?? 1));
+      perChannel[channel] = {
+        events,
+        pileUp: this.pileUp[channel],
+        lostTriggers: lost,
+        liveTimeS: liveTime(events, lost),
+      };
+      lostTriggers += lost;
+    });
+    const liveTimeS = liveTime(this.events, lostTriggers);
+    return {
+      events: this.events,
+      published,
+      bytes: report.counters?.readoutBytes ?? this.bytes,
+      perChannel,
+      lostTriggers,
+      doubtfulTimes: this.doubtfulTimes,
+      realTimeS: rounded(realTimeS),
+      liveTimeS,
+      deadTimeS: rounded(Math.max(0, realTimeS - liveTimeS)),
+      waitedForBrokerS: rounded(waitedForBrokerS),
+      ...rest,
+    };
+  }
+}

@@ -1,0 +1,40 @@
+export * from "./errors.js";
+export * from "./timing.js";
+export * from "./atomic-write.js";
+export * from "./log.js";
+export * from "./compose.js";
+
+export * from "./events/batch.js";
+export * from "./events/flags.js";
+export * from "./events/pool.js";
+export * from "./events/rearrange.js";
+export * from "./events/timeline.js";
+export * from "./wire/message.js";
+
+export * from "./text/encoding.js";
+export * from "./text/read-text.js";
+export * from "./text/suggest.js";
+
+export * from "./plugins/api.js";
+export * from "./plugins/registry.js";
+
+export * from "./config/document.js";
+export * from "./config/experiment.js";
+export * from "./config/schema.js";
+export { isRecord, validate } from "./config/validate.js";
+export * from "./config/wiring.js";
+
+export { BrokerProcess, findNatsServer } from "./bus/broker-process.js";
+export * from "./bus/bus.js";
+
+export type { Trace } from "./host/scope.js";
+export { diskSpaceAt } from "./host/disk.js";
+export { filesBelow } from "./host/run-files.js";
+
+export { Controller } from "./control/controller.js";
+export { judgeDisk } from "./control/disk-watch.js";
+export type { RunRequest } from "./control/plan.js";
+export * from "./control/record.js";
+export { runName, runNumbersIn } from "./control/run-folders.js";
+export type { Alarm, BoardStatus, RunState, RunSummary, SinkStatus, Status } from "./control/status.js";
+export * from "./control/verify.js";

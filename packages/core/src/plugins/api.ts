@@ -1,0 +1,251 @@
+import type { Batch, Events } from "../events/batch.js";
+import type { Flag } from "../events/flags.js";
+import type { eventHelpers } from "../events/rearrange.js";
+import type { HostClock } from "../events/timeline.js";
+
+export const API_VERSION = 1;
+
+type Awaitable<T> = T | Promise<T>;
+export type JsonSchema = Record<string, unknown>;
+export type Options = Record<string, unknown>;
+
+/** A fault in a plugin's options. `path` leads from `options` to the value. */
+export interface OptionProblem {
+  path: (string | number)[];
+  message: string;
+}
+
+/** What a board says about itself at a run's start, so that no sink needs to import a board. */
+export interface SourceDescription {
+  name: string;
+  model?: string;
+  /** The unit of the board's time tag. */
+  tickNs?: number;
+  timeTagBits?: number;
+  firmwareCode?: number;
+  channels?: number[];
+  waveforms?: boolean;
+  /** How many lost triggers one `nTriggersLost` flag stands for. Unset where the board counts none. */
+  lostTriggerStep?: number;
+  /** This board waits for another's start signal, so it is started before the others. */
+  follower?: boolean;
+  /** From the configuration, per channel: keV = c0 + c1 × Qlong + c2 × Qlong². */
+  calibration?: Record<string, number[]>;
+  /** Serial number, firmware releases and the like. */
+  identity?: Record<string, string | number>;
+  /** The settings in force, after rounding. */
+  settings?: Options;
+  registers?: Record<string, string>;
+}
+
+export interface Log {
+  debug(message: string): void;
+  info(message: string): void;
+  warn(message: string): void;
+  error(message: string): void;
+}
+
+export interface Context {
+  /** This plugin's name in the configuration. */
+  readonly name: string;
+  readonly log: Log;
+  readonly events: typeof eventHelpers;
+  readonly Flag: typeof Flag;
+  /** Makes a path from the options absolute: paths are relative to the configuration file. */
+  resolvePath(path: string): string;
+  /** Raises the alarm named `key`, or clears it when there is no message. */
+  alarm(key: string, message?: string): void;
+  /** Ends the run. The reason goes into its record and makes it incomplete. */
+  stopRun(reason: string): void;
+  /** Sends a command to a board or sink on any host, and returns its answer. */
+  command(target: string, command: string, args?: unknown): Promise<unknown>;
+}
+
+export interface BoardContext extends Context {
+  /** The decoders of every loaded board plugin. */
+  readonly models: readonly BoardModel[];
+}
+
+/** Files in a sink's folder that are synced, checkpointed and rolled back with its input. */
+export interface RunFiles {
+  /** Adds to a file, and creates it first if need be. `data` may be reused once the promise is settled. */
+  append(path: string, data: Uint8Array | string): Promise<void>;
+  /** Writes a whole file in one step; for results that are made anew from the sink's state. */
+  replace(path: string, data: Uint8Array | string): Promise<void>;
+  /** The bytes appended so far; 0 for a file that does not exist. */
+  size(path: string): number;
+}
+
+export interface SinkContext extends Context {
+  /** The sink's folder in the current run. */
+  readonly directory: string;
+  readonly files: RunFiles;
+  /** Publishes events to the sinks that name this one as their input. */
+  emit(events: Events): void;
+}
+
+export interface RunInfo {
+  number: number;
+  prefix: string;
+  /** The run folder's name, such as `run_007`. */
+  name: string;
+  startedAt: string;
+  comment?: string;
+  /** The boards whose events can reach this sink. */
+  sources: SourceDescription[];
+  /** The boards and sinks that this sink takes its input from. */
+  inputs: string[];
+  /** The sink is started again after a crash, in a run that is under way. */
+  resumed: boolean;
+  /** Aborts when the run is called off, so that a `start` that waits can give up. */
+  signal: AbortSignal;
+}
+
+interface Hooks {
+  /** Once, when the host starts. */
+  open?(): Awaitable<void>;
+  /** Answers a command from the bus, at any time. */
+  command?(name: string, args: unknown): unknown;
+  /** A little JSON for `status` and the web page, read several times a second. */
+  status?(): unknown;
+  /** Once, when the host ends or the options change. */
+  close?(): Awaitable<void>;
+}
+
+export interface Sink<State = unknown> extends Hooks {
+  start?(run: RunInfo): Awaitable<void>;
+  batch?(events: Batch): Awaitable<void>;
+  /** A block of a board's readout, untouched. Only for plugins with `wantsRaw`. */
+  raw?(data: Uint8Array, source: string): Awaitable<void>;
+  /** For plugins with `timeOrdered`: every input's clock has reached this time. */
+  progress?(clockNs: number): Awaitable<void>;
+  /** The state after the last batch, as data that `structuredClone` can copy. */
+  checkpoint?(): Awaitable<State>;
+  /** Takes that state back after a crash. It follows `start`. */
+  restore?(state: State): Awaitable<void>;
+  /** What it returns goes into `run.json` as the sink's `results`. */
+  stop?(): Awaitable<Options | void>;
+}
+
+export interface ArmRequest {
+  /** Nothing is recorded, and the oscilloscope wants waveforms. */
+  preview: boolean;
+  /** A sink records the readout as it came. */
+  raw: boolean;
+  /** The run ends at this many events. A source that can stop exactly there should. */
+  eventLimit?: number;
+}
+
+export type Readout = Events | { raw: Uint8Array };
+
+/** What a board adds to the ledger. */
+export interface BoardReport {
+  /** Ways in which data was lost. Any entry makes the run incomplete. */
+  losses?: string[];
+  warnings?: string[];
+  damage?: Damage;
+  /** Lost triggers per channel, where the board has an exact counter. */
+  lostTriggers?: Record<number, number>;
+  counters?: Record<string, number>;
+}
+
+export interface Board extends Hooks {
+  /** Programs the board for a run. Throwing keeps every board from starting. */
+  arm?(request: ArmRequest): Awaitable<Omit<SourceDescription, "name"> | void>;
+  start?(): Awaitable<void>;
+  /**
+   * What has arrived since the last call: undefined for nothing yet, null when the source has ended.
+   * The events now belong to the runtime. While the broker is full, this is not called.
+   */
+  read(): Awaitable<Readout | Readout[] | undefined | null>;
+  stop?(): Awaitable<void>;
+  /** After `stop`: what the board still holds. Called until it returns nothing. */
+  drain?(): Awaitable<Readout | Readout[] | undefined | null>;
+  report?(): BoardReport;
+}
+
+export interface Damage {
+  /** Places at which decoding had to search for the next sound aggregate. */
+  aggregates: number;
+  bytes: number;
+  /** Aggregates that the board's counter says are missing. */
+  counterSkips: number;
+  /** Aggregates with the board-fail bit. */
+  boardFailures: number;
+  /** The first few faults, each with its byte offset. */
+  faults: string[];
+}
+
+/** Turns one board's raw readout into events. It keeps the state that unfolds time, so use one per run. */
+export interface RawDecoder {
+  /** Decodes a piece of a file, cut anywhere, and keeps what is unfinished for the next call. */
+  push(bytes: Uint8Array): Events[];
+  /** Decodes `bytes` and all that was kept. Nothing continues it: a file's end, or one block from a link. */
+  finish(bytes?: Uint8Array, clock?: HostClock): Events[];
+  readonly damage: Damage;
+}
+
+/** A kind of digitizer whose raw files the offline tools can read. */
+export interface BoardModel {
+  name: string;
+  /** Finds this model in a `--model` value or a file name. */
+  pattern: RegExp;
+  tickNs: number;
+  timeTagBits?: number;
+  firmwareCode?: number;
+  lostTriggerStep?: number;
+  /** Whether a file that starts with these bytes can be this model's readout. */
+  recognises?(head: Uint8Array): boolean;
+  createDecoder(): RawDecoder;
+}
+
+export interface CheckContext {
+  readonly resolvePath: (path: string) => string;
+  readonly models: readonly BoardModel[];
+}
+
+interface PluginBase<O> {
+  name: string;
+  apiVersion: typeof API_VERSION;
+  /** Validates `options` and fills in their defaults. */
+  schema?: JsonSchema;
+  /** The rules that a schema cannot state. Called with valid options, on any host. */
+  check?(options: O, context: CheckContext): OptionProblem[];
+  /** The checks that need this machine's files. Called on the plugin's own host only. */
+  checkFiles?(options: O, context: CheckContext): Awaitable<OptionProblem[]>;
+}
+
+export interface SinkPlugin<O = Options, State = unknown> extends PluginBase<O> {
+  kind: "sink";
+  /** false for a sink that never calls `emit`, so that naming it as an input is refused. */
+  emits?: boolean;
+  wantsRaw?: boolean;
+  /** Take the inputs in the order of the boards' clocks. */
+  timeOrdered?: boolean;
+  create(options: O, context: SinkContext): Awaitable<Sink<State>>;
+}
+
+export interface BoardPlugin<O = Options> extends PluginBase<O> {
+  kind: "board";
+  models?: BoardModel[];
+  /** The lines that `check --registers` prints. */
+  explain?(options: O, context: CheckContext): string[];
+  create(options: O, context: BoardContext): Awaitable<Board>;
+}
+
+export type Plugin = SinkPlugin | BoardPlugin;
+
+/** Adds types to a sink plugin, and nothing else. */
+export function defineSink<O = Options, State = unknown>(
+  plugin: Omit<SinkPlugin<O, State>, "kind" | "apiVersion"> &
+    Partial<Pick<SinkPlugin, "kind" | "apiVersion">>,
+): SinkPlugin {
+  return { kind: "sink", apiVersion: API_VERSION, ...plugin } as SinkPlugin;
+}
+
+/** Adds types to a board plugin, and nothing else. */
+export function defineBoard<O = Options>(
+  plugin: Omit<BoardPlugin<O>, "kind" | "apiVersion"> & Partial<Pick<BoardPlugin, "kind" | "apiVersion">>,
+): BoardPlugin {
+  return { kind: "board", apiVersion: API_VERSION, ...plugin } as BoardPlugin;
+}

@@ -1,0 +1,183 @@
+import {
+  borrowEvents,
+  Flag,
+  Timeline,
+  type BoardModel,
+  type Damage,
+  type Events,
+  type HostClock,
+  type RawDecoder,
+  type Segment,
+  type Waveforms,
+} from "@pulsebus/core";
+import { EventWords } from "./event-words.js";
+import {
+  wordsPerEvent,
+  type ChannelTiming,
+  type EventFormat,
+  type ExtrasLayout,
+  type ReadoutLayout,
+} from "./format.js";
+import { Framer, type ChannelAggregate } from "./framing.js";
+
+const CFD_TIMING: ChannelTiming = { interpolation: 0, levelLsb: 0 };
+const NOTHING = new Uint8Array(0);
+
+/** Decodes the readout of any DPP-PSD series, given its layout. */
+export class AggregateDecoder implements RawDecoder {
+  /** Per channel, where the EXTRAS option has a counter. */
+  readonly lostTriggers: Record<number, number> = {};
+  private readonly framer: Framer;
+  private readonly timeline: Timeline;
+  private readonly loops = new WeakMap<EventFormat, EventWords>();
+  /** Holds what a piece left unfinished at its start, so that the next piece can follow it. */
+  private work = NOTHING;
+  private kept = 0;
+
+  constructor(
+    private readonly layout: ReadoutLayout,
+    private readonly tickNs: number,
+    private readonly timing: Record<number, ChannelTiming> = {},
+  ) {
+    this.framer = new Framer(layout);
+    this.timeline = new Timeline(2 ** layout.timeTagBits * tickNs);
+  }
+
+  get damage(): Damage {
+    return this.framer.damage;
+  }
+
+  push(bytes: Uint8Array): Events[] {
+    return this.decode(bytes, false);
+  }
+
+  finish(bytes = NOTHING, clock?: HostClock): Events[] {
+    return this.decode(bytes, true, clock);
+  }
+
+  private decode(piece: Uint8Array, last: boolean, clock?: HostClock): Events[] {
+    const bytes = this.kept === 0 && piece.byteOffset % 4 === 0 ? piece : this.keep(piece, this.kept);
+    const words = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
+    const { found, used } = this.framer.frame(words, last);
+    const batches = byLayout(found).map((aggregates) => this.toEvents(words, aggregates, clock));
+    if (last) this.framer.end(bytes.length % 4);
+    this.kept = last ? 0 : this.keep(bytes.subarray(4 * used), 0).length;
+    return batches;
+  }
+
+  private keep(bytes: Uint8Array, at: number): Uint8Array {
+    if (this.work.length < at + bytes.length) {
+      const larger = new Uint8Array(2 * (at + bytes.length));
+      larger.set(this.work.subarray(0, at));
+      this.work = larger;
+    }
+    this.work.set(bytes, at);
+    return this.work.subarray(0, at + bytes.length);
+  }
+
+  private toEvents(words: Int32Array, aggregates: ChannelAggregate[], clock?: HostClock): Events {
+    const { timeline } = this;
+    const length = aggregates.reduce((sum, { count }) => sum + count, 0);
+    const samples = aggregates.reduce(
+      (sum, { count, format }) => sum + count * (format.waveform?.samples ?? 0),
+      0,
+    );
+    const { extras, waveform } = aggregates[0].format;
+    const events = borrowEvents(
+      length,
+      { extras: extras !== undefined },
+      waveform && { ...waveform, samples, periodNs: this.tickNs },
+    );
+    const segments: Segment[] = [];
+    let from = 0;
+    for (const aggregate of aggregates) {
+      const { lane, transfer, count, format } = aggregate;
+      const loop = this.loopFor(format);
+      const regular = loop.decode(words, aggregate, events, from, timeline.baseNs(lane), timeline.regularNs);
+      if (format.extras) this.refine(format.extras, events, from, from + count);
+      if (format.hasTime)
+        segments.push({ lane, transfer, from, to: from + count, periodNs: loop.periodNs, regular });
+      from += count;
+    }
+    timeline.settle(events, segments, clock);
+    if (events.waveforms) this.unpackWaveforms(words, aggregates, events.waveforms);
+    return events;
+  }
+
+  private loopFor(format: EventFormat): EventWords {
+    let loop = this.loops.get(format);
+    if (!loop) this.loops.set(format, (loop = new EventWords(format, this.tickNs, this.layout.timeTagBits)));
+    return loop;
+  }
+
+  /** The two EXTRAS options that need more than masks. */
+  private refine(
+    layout: ExtrasLayout,
+    { channel, extras, timeNs, finePs, flags }: Events,
+    from: number,
+    to: number,
+  ): void {
+    if (!extras) return;
+    for (let i = from; layout.crossing && i < to; i++) {
+      const ps = Math.floor(
+        layout.crossing(extras[i], this.timing[channel[i]] ?? CFD_TIMING) * this.tickNs * 1000,
+      );
+      if (Number.isNaN(ps)) continue;
+      timeNs[i] += Math.floor(ps / 1000);
+      finePs[i] = ps % 1000;
+      flags[i] |= Flag.fineTime;
+    }
+    for (let i = from; layout.lostCounter && i < to; i++) {
+      const before = this.lostTriggers[channel[i]] ?? 0;
+      const lost = (layout.lostCounter(extras[i]) - before) & 0xffff;
+      this.lostTriggers[channel[i]] = before + lost;
+      if (lost > 0) flags[i] |= Flag.triggerLost;
+    }
+  }
+
+  private unpackWaveforms(words: Int32Array, aggregates: ChannelAggregate[], waveforms: Waveforms): void {
+    const { offsets } = waveforms;
+    let i = 0;
+    for (const { at, count, format } of aggregates) {
+      const { waveform, hasTime } = format;
+      const stride = wordsPerEvent(format);
+      for (let k = 0; waveform && k < count; k++, i++) {
+        waveform.unpack(words, at + k * stride + Number(hasTime), waveforms, offsets[i]);
+        offsets[i + 1] = offsets[i] + waveform.samples;
+      }
+    }
+  }
+}
+
+/** Runs of aggregates that can share a batch: the same optional columns and probes. */
+function byLayout(aggregates: ChannelAggregate[]): ChannelAggregate[][] {
+  const layoutOf = ({ extras, waveform }: EventFormat) =>
+    String([!extras, waveform?.analogProbes, waveform?.digitalProbes]);
+  const runs: ChannelAggregate[][] = [];
+  let format: EventFormat | undefined;
+  for (const aggregate of aggregates.filter(({ count }) => count > 0)) {
+    if (!format || (format !== aggregate.format && layoutOf(format) !== layoutOf(aggregate.format)))
+      runs.push([]);
+    runs[runs.length - 1].push(aggregate);
+    format = aggregate.format;
+  }
+  return runs;
+}
+
+/** The entry by which offline tools find a series' decoder. */
+export function rawModel(
+  layout: ReadoutLayout,
+  model: Omit<BoardModel, "createDecoder" | "recognises" | "timeTagBits">,
+): BoardModel {
+  return {
+    ...model,
+    timeTagBits: layout.timeTagBits,
+    recognises: (head) =>
+      new Framer(layout).startsAggregate(new Int32Array(Uint8Array.from(head).buffer, 0, head.length >> 2)),
+    createDecoder: () => new AggregateDecoder(layout, model.tickNs),
+  };
+}
+
+/** Finds a family's models, such as DT5730B, V1730 or x730, in a name. `more` is another way to tell it. */
+export const familyPattern = (family: string, more = "$^.") =>
+  new RegExp(`(?<![a-z0-9])(x|dt5|vx?1|n6)${family}(?!\\d)|^${family}$|${more}`, "i");

@@ -1,0 +1,70 @@
+import type { Waveforms } from "@pulsebus/core";
+
+/** Bits `high` down to `low` of a word, as the vendor's documents write them. */
+export const bits = (word: number, high: number, low = high) => (word >>> low) & (2 ** (high - low + 1) - 1);
+
+/** What one EXTRAS option holds. All of it is optional, and the word itself is always kept. */
+export interface ExtrasLayout {
+  /** The bits that continue the time tag upwards. */
+  extension?: { low: number; width: number };
+  /** The lowest of the ten bits of fine time, in 1/1024 of a tick. */
+  fineTimeLow?: number;
+  /** The flag that each of bits 12 to 15 and 31 stands for. */
+  flags?: Partial<Record<12 | 13 | 14 | 15 | 31, number>>;
+  /** The fine time in ticks, from the samples around the crossing; NaN where they hold no crossing. */
+  crossing?(extras: number, timing: ChannelTiming): number;
+  /** A 16-bit count of lost triggers. */
+  lostCounter?(extras: number): number;
+}
+
+/** Settings that the fine time depends on and that the data does not repeat. */
+export interface ChannelTiming {
+  /** The two samples lie 2k + 1 ticks apart. */
+  interpolation: number;
+  /** 0 for the CFD; the threshold for the leading edge. */
+  levelLsb: number;
+}
+
+export interface WaveformLayout extends Pick<Waveforms, "analogProbes" | "digitalProbes"> {
+  words: number;
+  samples: number;
+  /** Unpacks one event's words into `to`, from entry `offset` on. */
+  unpack(words: Int32Array, at: number, to: Waveforms, offset: number): void;
+}
+
+/** What a channel aggregate's FORMAT words say. An event is: time tag, waveform, EXTRAS, charges. */
+export interface EventFormat {
+  hasTime: boolean;
+  hasCharge: boolean;
+  extras?: ExtrasLayout;
+  waveform?: WaveformLayout;
+}
+
+/** How one series lays out its readout. */
+export interface ReadoutLayout {
+  /** 31 where bit 31 of the time word tells the two channels of a couple apart. */
+  timeTagBits: 31 | 32;
+  sizeBits: number;
+  /** The words of a channel aggregate's header, from its first; 0 if no header can start so. */
+  headerWords(sizeWord: number): number;
+  /** undefined for a format that the firmware never writes. */
+  format(first: number, second: number | undefined): EventFormat | undefined;
+}
+
+/** The FORMAT bits that all series share. */
+export function commonFormat(word: number) {
+  return {
+    dualTrace: bits(word, 31) === 1,
+    hasCharge: bits(word, 30) === 1,
+    hasTime: bits(word, 29) === 1,
+    hasExtras: bits(word, 28) === 1,
+    hasWaveform: bits(word, 27) === 1,
+  };
+}
+
+export const wordsPerEvent = ({ hasTime, hasCharge, extras, waveform }: EventFormat) =>
+  Number(hasTime) + (waveform?.words ?? 0) + (extras ? 1 : 0) + Number(hasCharge);
+
+/** A probe's name by its code; a code without one keeps its number. */
+export const probeName = (names: readonly (string | undefined)[], code: number) =>
+  names[code] ?? `probe${code}`;

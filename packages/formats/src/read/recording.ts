@@ -1,0 +1,148 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { messageOf, PulsebusError, slice, type BoardModel, type Events } from "@pulsebus/core";
+import { Faults, type Candidate, type EventFile, type Origin } from "./event-file.js";
+import { expand } from "./folders.js";
+import { namedOrigin, surroundingsOf } from "./origin.js";
+import { headOf, recognise } from "./recognise.js";
+
+export interface OpenOptions {
+  models: readonly BoardModel[];
+  /** Such as DT5730. It wins over what names and settings tell. */
+  model?: string;
+}
+
+/** Events from a file. `source` is the board's name where the file has no column for it. */
+export type FileEvents = Events & { source: string; origin: Origin };
+
+type Part = EventFile & { source: string };
+
+/** A file and its continuations, in order. */
+type Chain = Part[];
+
+/** The name of the file that this one would continue, and its own place in that chain. */
+function continued(path: string): { first: string; part: number } {
+  const [, stem, part, extension] = /^(.*)_(\d+)(\.\w+)$/.exec(path) ?? [];
+  if (extension?.toLowerCase() === ".fsu") return { first: stem, part: Number(part) };
+  return stem && existsSync(stem + extension)
+    ? { first: stem + extension, part: Number(part) }
+    : { first: path, part: 0 };
+}
+
+/** One or more event files, read as a stream in constant memory. */
+export class Recording {
+  private constructor(
+    private readonly chains: Chain[],
+    readonly faults: Faults,
+  ) {}
+
+  /** Recognises every file at once, so that a wrong one is reported before any work is done. */
+  static async open(paths: readonly string[], { models, model }: OpenOptions): Promise<Recording> {
+    const faults = new Faults();
+    const named = model === undefined ? undefined : namedOrigin(models, model);
+    const chains = new Map<string, { part: number; file: Part }[]>();
+    for (const given of paths) {
+      try {
+        for (const path of await expand(given, faults)) {
+          const { board, channel, origin } = surroundingsOf(path, models);
+          const { first, part } = continued(path);
+          const file: Candidate = {
+            path,
+            ...(await headOf(path)),
+            origin: { ...origin, ...named },
+            channel,
+            models,
+          };
+          if (first !== path && existsSync(first))
+            file.first = { ...file, path: first, ...(await headOf(first)) };
+          // A file that is named twice is read twice, each time from its own start.
+          let key = resolve(first);
+          while (chains.get(key)?.some((entry) => entry.part === part)) key += "+";
+          chains.set(key, [
+            ...(chains.get(key) ?? []),
+            { part, file: { ...(await recognise(file)), source: board ?? "0" } },
+          ]);
+        }
+      } catch (error) {
+        throw error instanceof PulsebusError ? error : new PulsebusError("FILE", messageOf(error));
+      }
+    }
+    const ordered = [...chains.values()].map((chain) =>
+      chain.sort((a, b) => a.part - b.part).map(({ file }) => file),
+    );
+    return new Recording(ordered, faults);
+  }
+
+  get files(): readonly EventFile[] {
+    return this.chains.flat();
+  }
+
+  get hasWaveforms(): boolean {
+    return this.files.some((file) => file.hasWaveforms);
+  }
+
+  get hasExtras(): boolean {
+    return this.files.some((file) => file.hasExtras);
+  }
+
+  /** What the files agree on. Where their ticks differ, nothing. */
+  get origin(): Origin {
+    const [first, ...others] = this.files.map((file) => file.origin);
+    return others.every(
+      ({ tickNs, firmwareCode }) => tickNs === first.tickNs && firmwareCode === first.firmwareCode,
+    )
+      ? first
+      : {};
+  }
+
+  /** File after file, as they were named. */
+  events(): AsyncGenerator<FileEvents> {
+    return this.readChains(this.chains);
+  }
+
+  /** Files of different channels or boards side by side, roughly as their events once arrived. */
+  async *eventsInStep(): AsyncGenerator<FileEvents> {
+    const lanes = new Map<string, Chain[]>();
+    for (const chain of this.chains) {
+      const [{ source, channel, path }] = chain;
+      const key = String([source, channel, /@([^_]+_\d+)/.exec(path.slice(dirname(path).length))?.[1]]);
+      lanes.set(key, [...(lanes.get(key) ?? []), chain]);
+    }
+    if (lanes.size === 1) return yield* this.events();
+
+    const readers = [...lanes.values()].map((chains) => ({
+      source: this.readChains(chains),
+      held: undefined as FileEvents | undefined,
+    }));
+    try {
+      for (;;) {
+        for (const reader of readers)
+          reader.held ??= (await reader.source.next()).value as FileEvents | undefined;
+        const held = readers.flatMap((reader) => reader.held ?? []);
+        if (held.length === 0) return;
+        // No lane runs ahead of the one whose batch ends first, which is therefore passed on whole.
+        const horizonNs = Math.min(...held.map((events) => events.timeNs[events.length - 1]));
+        for (const reader of readers) {
+          const events = reader.held;
+          const upTo = (events?.timeNs.findLastIndex((time) => time <= horizonNs) ?? -1) + 1;
+          if (!events || upTo === 0) continue;
+          yield slice(events, 0, upTo);
+          reader.held = upTo < events.length ? slice(events, upTo) : undefined;
+        }
+      }
+    } finally {
+      for (const { source } of readers) await source.return(undefined);
+    }
+  }
+
+  private async *readChains(chains: Chain[]): AsyncGenerator<FileEvents> {
+    for (const chain of chains) {
+      const carried = new Map<string, unknown>();
+      for (const file of chain) {
+        for await (const events of file.read(this.faults, carried)) {
+          if (events.length > 0) yield Object.assign(events, { source: file.source, origin: file.origin });
+        }
+      }
+    }
+  }
+}

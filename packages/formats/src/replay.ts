@@ -1,0 +1,139 @@
+import {
+  defineBoard,
+  messageOf,
+  objectSchema,
+  select,
+  slice,
+  type BoardContext,
+  type CheckContext,
+  type Events,
+} from "@pulsebus/core";
+import { Recording, type FileEvents } from "./read/recording.js";
+
+interface ReplayOptions {
+  files: string[];
+  model?: string;
+  speed: "max" | number;
+  board?: string | number;
+}
+
+const open = ({ files, model }: ReplayOptions, context: CheckContext | BoardContext) =>
+  Recording.open(
+    files.map((file) => context.resolvePath(file)),
+    { models: context.models, model },
+  );
+
+/** Lets recorded events out at a multiple of the pace at which they were taken. */
+class Pace {
+  private anchor?: { timeNs: number; at: number };
+  private lastNs = 0;
+
+  constructor(private readonly speed: number) {}
+
+  /** How many of these events are due. */
+  due({ timeNs, length }: Events): number {
+    const now = performance.now();
+    // The clock starts at the first event, and again where a later file starts anew.
+    if (!this.anchor || timeNs[0] < this.lastNs - 60e9) this.anchor = { timeNs: timeNs[0], at: now };
+    const reachedNs = this.anchor.timeNs + (now - this.anchor.at) * 1e6 * this.speed;
+    // The last one that is due decides, so that one wild time holds nothing up.
+    const count = timeNs.findLastIndex((time) => time <= reachedNs) + 1;
+    if (count > 0) this.lastNs = timeNs[Math.min(count, length) - 1];
+    return count;
+  }
+}
+
+export const replay = defineBoard<ReplayOptions>({
+  name: "replay",
+  schema: objectSchema(
+    {
+      files: {
+        type: "array",
+        items: { type: "string", minLength: 1 },
+        minItems: 1,
+        locked: true,
+        description: "Event files or run folders, in any format that `pulsebus info` reads.",
+      },
+      model: {
+        type: "string",
+        description: "Such as DT5730. Needed where neither a file nor its name tells the series.",
+      },
+      speed: {
+        type: ["string", "number"],
+        pattern: "^[Mm][Aa][Xx]$",
+        patternHint: '"max" or a multiple of real time, such as 1',
+        exclusiveMinimum: 0,
+        default: "max",
+        description: '"max", or a multiple of real time.',
+      },
+      board: {
+        type: ["string", "integer"],
+        description: "From files with several boards, replay only this one.",
+      },
+    },
+    { required: ["files"] },
+  ),
+
+  async checkFiles(options, context) {
+    const opened = await Promise.allSettled(
+      options.files.map((file) => open({ ...options, files: [file] }, context)),
+    );
+    return opened.flatMap((result, i) =>
+      result.status === "rejected" ? [{ path: ["files", i], message: messageOf(result.reason) }] : [],
+    );
+  },
+
+  create(options, context) {
+    let recording: Recording | undefined;
+    let source: AsyncGenerator<FileEvents> | undefined;
+    let held: Events | undefined;
+    let pace: Pace | undefined;
+    let remaining = Infinity;
+    let firstBoard: string | undefined;
+
+    /** The first board of the files takes this plugin's name, and any other gets its own behind that. */
+    function renamed(events: FileEvents): Events {
+      const { board, boardNames = [events.source] } = events;
+      const only = options.board === undefined ? undefined : boardNames.indexOf(String(options.board));
+      const plain = board ? { ...events, board: undefined, boardNames: undefined } : events;
+      if (only !== undefined)
+        return boardNames.length === 1 && only === 0 ? plain : select(plain, (i) => board?.[i] === only);
+      firstBoard ??= boardNames[0];
+      if (boardNames.every((name) => name === firstBoard)) return plain;
+      const names = boardNames.map((name) =>
+        name === firstBoard ? context.name : `${context.name}-${name}`,
+      );
+      return { ...events, board: board ?? new Uint8Array(events.length), boardNames: names };
+    }
+
+    const close = async () => void (await source?.return(undefined));
+    return {
+      async arm({ eventLimit }) {
+        await close();
+        recording = await open(options, context);
+        source = recording.eventsInStep();
+        [held, firstBoard, remaining] = [undefined, undefined, eventLimit ?? Infinity];
+        pace = typeof options.speed === "number" ? new Pace(options.speed) : undefined;
+        return { ...recording.origin, waveforms: recording.hasWaveforms };
+      },
+      async read() {
+        while (!held?.length) {
+          const next = await source?.next();
+          if (!next || next.done) return null;
+          held = renamed(next.value);
+        }
+        const count = Math.min(remaining, pace?.due(held) ?? held.length);
+        const due = slice(held, 0, count);
+        [held, remaining] = [count < held.length ? slice(held, count) : undefined, remaining - count];
+        return due;
+      },
+      stop: close,
+      close,
+      report: () => ({
+        losses: recording?.faults.lines,
+        warnings: recording?.faults.warnings.slice(0, 20),
+        damage: recording?.faults.damage,
+      }),
+    };
+  },
+});

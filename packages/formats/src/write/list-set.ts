@@ -1,0 +1,85 @@
+import { indicesByValue, splitByBoard, type Events } from "@pulsebus/core";
+import type { FileLayout } from "./encoder.js";
+import {
+  allIndices,
+  columnsOf,
+  LIST_FORMATS,
+  ListFile,
+  type Appender,
+  type ListFileState,
+  type ListFormatName,
+} from "./list-file.js";
+
+export interface ListSetSetup {
+  format: ListFormatName;
+  files: Appender;
+  /** What precedes `_ls_`, such as `run_007`. */
+  stem: string;
+  maxBytes?: number;
+  narrowTimeTag?: boolean;
+  /** The boards in the order of their numbers. */
+  boards: string[];
+  describe(
+    board: string,
+  ): Pick<FileLayout, "tickNs" | "timeTagBits" | "firmwareCode" | "calibration"> & { waveforms?: boolean };
+  /** The folder of a board's files, with its closing slash. */
+  folderOf?(board: string): string;
+}
+
+export type ListSetState = Record<string, ListFileState>;
+
+/** A board's name may come from a file or the bus, and must stay one plain folder. */
+export const folderName = (board: string) => board.replace(/[^\w-]/g, "_").slice(0, 100) || "_";
+
+/** The lists of one run: `<board>/<stem>_ls_<channel>.<extension>`, and `<stem>_ls_all` for built events. */
+export class ListSet {
+  private readonly lists = new Map<string, ListFile>();
+
+  constructor(
+    private readonly setup: ListSetSetup,
+    readonly state: ListSetState = {},
+  ) {}
+
+  async write(events: Events, source: string): Promise<void> {
+    // Splitting built events by channel would tear them apart.
+    if (events.group && LIST_FORMATS[this.setup.format].selfContained) {
+      return this.listOf(source, "all", events).write(events, allIndices(events.length));
+    }
+    for (const [board, own] of splitByBoard(events, source)) {
+      const channels = [...indicesByValue(own.channel)];
+      await Promise.all(
+        channels.map(([channel, indices]) => this.listOf(board, channel, own).write(own, indices)),
+      );
+    }
+  }
+
+  /** Gives a channel that had no event its file, so that silence can be told from a missing file. */
+  begin(board: string, channel: number): Promise<void> {
+    return this.listOf(board, channel).begin();
+  }
+
+  private listOf(board: string, channel: number | "all", events?: Events): ListFile {
+    const { format, files, maxBytes, narrowTimeTag, boards, stem } = this.setup;
+    const folder = channel === "all" ? "" : (this.setup.folderOf?.(board) ?? `${folderName(board)}/`);
+    const key = `${folder}${channel}`;
+    let list = this.lists.get(key);
+    if (list) return list;
+    const { tickNs, timeTagBits, firmwareCode, calibration, waveforms } = this.setup.describe(board);
+    const columns = columnsOf(events, waveforms && channel !== "all");
+    const layout = {
+      board,
+      boards,
+      narrowTimeTag,
+      tickNs,
+      timeTagBits,
+      firmwareCode,
+      calibration,
+      ...columns,
+    };
+    const pathOf = (kind: string, part: number) =>
+      `${folder}${stem}_${kind}_${channel}${part > 0 ? `_${part}` : ""}.${kind === "wf" ? "dat" : LIST_FORMATS[format].extension}`;
+    list = new ListFile({ format, files, maxBytes, pathOf }, (this.state[key] ??= { layout, part: 0 }));
+    this.lists.set(key, list);
+    return list;
+  }
+}

@@ -1,0 +1,57 @@
+import { countsOf, toKeV, type Binning, type Spectra } from "@pulsebus/analysis";
+import { histogramText } from "@pulsebus/formats";
+
+/** Short, and free of the noise of binary fractions. */
+const edge = (value: number) => String(Number(value.toPrecision(10)));
+
+const table = (header: string, rows: string[]) => `${[header, ...rows].join("\n")}\n`;
+
+/** A channel's spectra as files, by the kind and extension in their names. */
+export function spectrumFiles(
+  spectra: Spectra,
+  binning: Binning & { energyBins: number },
+  calibration?: number[],
+) {
+  const { psdBins, mapQlongMax, mapEnergyBins, mapPsdBins } = binning;
+  const energy = countsOf(spectra, "energy");
+  const keV = (qlong: number) => (calibration ? [edge(toKeV(calibration, qlong))] : []);
+  const filled = (counts: Float64Array, row: (bin: number) => string[]) => {
+    const rows: string[] = [];
+    counts.forEach((count, bin) => count > 0 && rows.push([...row(bin), count].join(",")));
+    return rows;
+  };
+  const mapRow = (bin: number) => {
+    const qlong = (Math.floor(bin / mapPsdBins) * mapQlongMax) / mapEnergyBins;
+    return [edge(qlong), ...keV(qlong), edge((bin % mapPsdBins) / mapPsdBins)];
+  };
+  const files = [
+    { kind: "eh", extension: "dat", data: histogramText(energy.subarray(0, binning.energyBins)) },
+    { kind: "th", extension: "dat", data: histogramText(countsOf(spectra, "interval")) },
+    {
+      kind: "psd",
+      extension: "csv",
+      data: table(
+        "psd,count",
+        Array.from(countsOf(spectra, "psd"), (count, bin) => `${edge(bin / psdBins)},${count}`),
+      ),
+    },
+    {
+      kind: "psd2d",
+      extension: "csv",
+      data: table(
+        `qlong,${calibration ? "energy_kev," : ""}psd,count`,
+        filled(countsOf(spectra, "map"), mapRow),
+      ),
+    },
+  ];
+  if (calibration)
+    files.push({
+      kind: "kev",
+      extension: "csv",
+      data: table(
+        "qlong,energy_kev,count",
+        filled(energy, (bin) => [String(bin), ...keV(bin)]),
+      ),
+    });
+  return files;
+}

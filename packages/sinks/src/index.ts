@@ -1,0 +1,4 @@
+export { histograms } from "./histograms/plugin.js";
+export { list } from "./list.js";
+export { psdCut } from "./psd-cut.js";
+export { raw } from "./raw.js";

@@ -1,0 +1,133 @@
+import { compileCut, passingIndices, type Cut, type Passes } from "@pulsebus/analysis";
+import {
+  defineSink,
+  objectSchema,
+  PulsebusError,
+  select,
+  type OptionProblem,
+  type RunInfo,
+} from "@pulsebus/core";
+import { CHANNEL_KEY, describe } from "./sources.js";
+
+interface PsdCutOptions extends Cut {
+  channels?: Record<string, Cut>;
+}
+
+const psd = (description: string) => ({ type: "number", minimum: -1, maximum: 2, description });
+const qlong = (description: string) => ({ type: "number", minimum: 0, maximum: 65536, description });
+
+const cutKeys = {
+  psdMin: psd(
+    "Keeps PSD = (Qlong − Qshort) / Qlong from here up. An event with Qlong 0 has no PSD and fails.",
+  ),
+  psdMax: psd("Keeps PSD below this."),
+  qlongMin: qlong("Keeps Qlong from here up."),
+  qlongMax: qlong("Keeps Qlong below this."),
+  energyMinKeV: {
+    type: "number",
+    description: "Keeps energies from here up. Needs the board's calibration.",
+  },
+  energyMaxKeV: { type: "number", description: "Keeps energies below this. Needs the board's calibration." },
+  polygon: {
+    type: "array",
+    items: { type: "array", items: { type: "number" }, minItems: 2, maxItems: 2 },
+    minItems: 3,
+    maxItems: 1000,
+    description: "Keeps what lies inside these corners, each [Qlong, PSD].",
+  },
+  rejectPileUp: { type: "boolean", description: "Drops events with the pile-up flag." },
+  rejectClipped: {
+    type: "boolean",
+    description: "Drops events whose input was clipped or whose charge is saturated.",
+  },
+};
+
+const WINDOWS = [
+  ["psdMin", "psdMax"],
+  ["qlongMin", "qlongMax"],
+  ["energyMinKeV", "energyMaxKeV"],
+] as const;
+
+function faultsOf(common: Cut, own: Cut, path: string[]): OptionProblem[] {
+  const cut = { ...common, ...own };
+  const empty = WINDOWS.filter(
+    ([min, max]) => (min in own || max in own) && (cut[min] ?? -Infinity) >= (cut[max] ?? Infinity),
+  );
+  const swapped = own.polygon?.findIndex(([, y]) => Math.abs(y) > 2) ?? -1;
+  return [
+    ...empty.map(([min, max]) => ({
+      path: [...path, min in own ? min : max],
+      message: `${min} (${cut[min]}) must be below ${max} (${cut[max]}), or nothing passes`,
+    })),
+    ...(swapped < 0
+      ? []
+      : [
+          {
+            path: [...path, "polygon", swapped],
+            message: "a corner is [Qlong, PSD], and PSD lies between 0 and 1",
+          },
+        ]),
+  ];
+}
+
+export const psdCut = defineSink<PsdCutOptions, { kept: number; rejected: number }>({
+  name: "psd-cut",
+  schema: objectSchema({
+    ...cutKeys,
+    channels: {
+      type: "object",
+      propertyNames: CHANNEL_KEY,
+      additionalProperties: objectSchema(cutKeys),
+      description: "Per channel, the keys above that differ.",
+    },
+  }),
+
+  check: ({ channels = {}, ...common }) => [
+    ...faultsOf({}, common, []),
+    ...Object.entries(channels).flatMap(([channel, own]) => faultsOf(common, own, ["channels", channel])),
+  ],
+
+  create({ channels = {}, ...common }, context) {
+    let run: RunInfo;
+    let counts = { kept: 0, rejected: 0 };
+    const compiled = new Map<string, Passes[]>();
+
+    function cutOf(board: string, channel: number): Passes {
+      const cut = { ...common, ...channels[channel] };
+      const calibration = describe(run, board).calibration?.[channel];
+      if (calibration || (cut.energyMinKeV === undefined && cut.energyMaxKeV === undefined))
+        return compileCut(cut, calibration);
+      return () => {
+        throw new PulsebusError(
+          "CONFIG",
+          `a limit in keV needs boards.${board}.calibration for channel ${channel}; \`pulsebus calibrate\` makes one`,
+        );
+      };
+    }
+
+    function cutsOf(board: string): Passes[] {
+      const cuts = compiled.get(board) ?? Array.from({ length: 256 }, (_, channel) => cutOf(board, channel));
+      compiled.set(board, cuts);
+      return cuts;
+    }
+
+    return {
+      start(started) {
+        [run, counts] = [started, { kept: 0, rejected: 0 }];
+        compiled.clear();
+        // A missing calibration shows now, before any beam time is spent.
+        for (const { name, channels = [] } of run.sources)
+          for (const channel of channels) cutsOf(name)[channel](0, 0, 0);
+      },
+      batch(events) {
+        const kept = passingIndices(events, (events.boardNames ?? [events.source]).map(cutsOf));
+        counts.kept += kept.length;
+        counts.rejected += events.length - kept.length;
+        context.emit(kept.length === events.length ? events : select(events, kept));
+      },
+      checkpoint: () => counts,
+      restore: (saved) => void (counts = saved),
+      stop: () => counts,
+    };
+  },
+});

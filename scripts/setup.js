@@ -1,0 +1,16 @@
+// Lets `npm start` and `npm test` work in a fresh clone: installs when the lock file is newer than
+// node_modules, and otherwise rebuilds what changed.
+import { spawnSync } from "node:child_process";
+import { statSync } from "node:fs";
+import { join } from "node:path";
+
+const root = join(import.meta.dirname, "..");
+const changedAt = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const installed = changedAt("node_modules/.package-lock.json") + 2000 >= changedAt("package-lock.json");
+
+const { status } = spawnSync("npm", installed ? ["run", "--silent", "build"] : ["ci", "--include=dev"], {
+  cwd: root,
+  stdio: ["ignore", 2, 2],
+  shell: process.platform === "win32",
+});
+process.exit(status ?? 1);

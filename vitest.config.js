@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["packages/*/test/**/*.test.ts", "test/**/*.test.ts"],
+    setupFiles: ["test/rig/seed.ts"],
+    // Tests wait on conditions. This only ends one that would wait for ever.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: 2,
+    // The packages run as they are shipped, so that their workers and assets resolve.
+    server: { deps: { external: [/packages\/[^/]+\/dist\//] } },
+  },
+});
