@@ -3,6 +3,9 @@ import { Flag, type Events } from "@pulsebus/core";
 export const ENERGY_BINS = 65_536;
 export const INTERVAL_BINS = 65_536;
 
+/** Keeps a value that lies exactly on a bin's edge in the upper bin, whatever the rounding. */
+const EDGE = 1e-9;
+
 export interface Binning {
   /** The upper end of the time-interval spectrum. */
   timeMaxNs: number;
@@ -42,6 +45,27 @@ export function countsOf({ counts, earlier }: Spectra, kind: SpectrumKind): Floa
   return earlier ? total.map((count, bin) => count + earlier[kind][bin]) : total;
 }
 
+/** The same spectra without the empty end of each histogram, to store them. */
+export function trimmed(spectra: Spectra): Spectra {
+  const trim = (counts: Uint32Array) => {
+    let end = counts.length;
+    while (end > 0 && counts[end - 1] === 0) end--;
+    return counts.subarray(0, end);
+  };
+  return {
+    ...spectra,
+    counts: Object.fromEntries(
+      SPECTRUM_KINDS.map((kind) => [kind, trim(spectra.counts[kind])]),
+    ) as Spectra["counts"],
+  };
+}
+
+export function untrimmed(stored: Spectra, binning: Binning): Spectra {
+  const { counts } = createSpectra(binning);
+  for (const kind of SPECTRUM_KINDS) counts[kind].set(stored.counts[kind]);
+  return { ...stored, counts };
+}
+
 /** Adds the events at `indices`, which are those of one channel, in order. Markers that stand for no pulse are left out. */
 export function fillSpectra(spectra: Spectra, binning: Binning, events: Events, indices: Uint32Array): void {
   if (spectra.eventsInCounts + indices.length >= 2 ** 32) {
@@ -53,8 +77,8 @@ export function fillSpectra(spectra: Spectra, binning: Binning, events: Events, 
   const { timeNs, qlong, qshort, flags } = events;
   const { energy, interval, psd, map } = spectra.counts;
   const { timeMaxNs, psdBins, mapQlongMax, mapEnergyBins, mapPsdBins } = binning;
-  const intervalWidthNs = timeMaxNs / INTERVAL_BINS;
-  const mapWidth = mapQlongMax / mapEnergyBins;
+  const binsPerNs = INTERVAL_BINS / timeMaxNs;
+  const binsPerQlong = mapEnergyBins / mapQlongMax;
   let lastNs = spectra.lastNs;
   let filled = 0;
   for (let k = 0; k < indices.length; k++) {
@@ -65,14 +89,16 @@ export function fillSpectra(spectra: Spectra, binning: Binning, events: Events, 
     energy[long]++;
     if (!(flags[i] & Flag.timeOutlier)) {
       const gapNs = timeNs[i] - lastNs;
-      if (gapNs >= 0 && gapNs < timeMaxNs) interval[(gapNs / intervalWidthNs) | 0]++;
+      if (gapNs >= 0 && gapNs < timeMaxNs)
+        interval[Math.min(INTERVAL_BINS - 1, (gapNs * binsPerNs + EDGE) | 0)]++;
       lastNs = timeNs[i];
     }
-    // Multiplying first keeps a PSD that lies on a bin's edge in the upper bin.
     const tail = long - qshort[i];
     if (tail < 0 || tail >= long) continue;
-    psd[((tail * psdBins) / long) | 0]++;
-    if (long < mapQlongMax) map[((long / mapWidth) | 0) * mapPsdBins + (((tail * mapPsdBins) / long) | 0)]++;
+    const share = tail / long;
+    psd[(share * psdBins + EDGE) | 0]++;
+    if (long < mapQlongMax)
+      map[Math.imul((long * binsPerQlong + EDGE) | 0, mapPsdBins) + ((share * mapPsdBins + EDGE) | 0)]++;
   }
   spectra.lastNs = lastNs;
   spectra.events += filled;

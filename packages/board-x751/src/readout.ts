@@ -1,8 +1,8 @@
-import type { Waveforms } from "@pulsebus/core";
 import {
   bits,
   commonFormat,
   probeName,
+  wideView,
   type ExtrasLayout,
   type ReadoutLayout,
   type WaveformLayout,
@@ -56,24 +56,36 @@ function extrasOf(second: number | undefined): ExtrasLayout {
   return options[bits(second, 2, 0)] ?? {};
 }
 
-/** Three 10-bit slots to a word, and two bits that say which of them holds the trigger. */
-function unpackPlain(
+/** By the top two bits of a word, which say which of its three slots holds the trigger: a byte per slot. */
+const triggerBytes = (word: number) => (1 << ((word >>> 30) << 3)) >>> 8;
+
+/** Three 10-bit slots to a word. Four words a turn fill whole 32-bit words of both traces. */
+function unpackTriples(
   words: Int32Array,
-  at: number,
+  start: number,
   count: number,
-  analog: Uint16Array,
-  digital: Uint8Array,
-  offset: number,
+  analog: Int32Array,
+  digital: Int32Array,
+  first: number,
 ): void {
-  for (let i = at, out = offset, end = at + count; i < end; i++, out += 3) {
-    const word = words[i];
-    analog[out] = word & 1023;
-    analog[out + 1] = (word >> 10) & 1023;
-    analog[out + 2] = (word >> 20) & 1023;
-    const mark = (1 << (word >>> 30)) >> 1;
-    digital[out] = mark & 1;
-    digital[out + 1] = (mark >> 1) & 1;
-    digital[out + 2] = mark >> 2;
+  for (
+    let at = start | 0, out = first >> 1, end = (start + count) | 0;
+    at < end;
+    at = (at + 4) | 0, out = (out + 6) | 0
+  ) {
+    const d = words[(at + 3) | 0];
+    const c = words[(at + 2) | 0];
+    const b = words[(at + 1) | 0];
+    const a = words[at];
+    analog[(out + 5) | 0] = ((d >> 10) & 1023) | ((d >> 4) & 0x3ff0000);
+    analog[(out + 4) | 0] = ((c >> 20) & 1023) | ((d & 1023) << 16);
+    analog[(out + 3) | 0] = (c & 1023) | ((c << 6) & 0x3ff0000);
+    analog[(out + 2) | 0] = ((b >> 10) & 1023) | ((b >> 4) & 0x3ff0000);
+    analog[(out + 1) | 0] = ((a >> 20) & 1023) | ((b & 1023) << 16);
+    analog[out] = (a & 1023) | ((a << 6) & 0x3ff0000);
+    digital[((out >> 1) + 2) | 0] = (triggerBytes(c) >> 16) | (triggerBytes(d) << 8);
+    digital[((out >> 1) + 1) | 0] = (triggerBytes(b) >> 8) | (triggerBytes(c) << 16);
+    digital[out >> 1] = triggerBytes(a) | (triggerBytes(b) << 24);
   }
 }
 
@@ -89,9 +101,11 @@ function waveformOf(word: number, dualTrace: boolean): WaveformLayout {
     samples,
     analogProbes: (ANALOG_PROBES[bits(word, 26, 25)] ?? ["analog1", "analog2"]).slice(0, dualTrace ? 2 : 1),
     digitalProbes: ["trigger", ...(hasProbes ? probes : [])],
-    unpack(words, at, { analog: [first, second], digital = new Uint8Array() }: Waveforms, offset) {
-      unpackPlain(words, at, samples / 3, first, digital, offset);
-      const end = offset + samples;
+    unpack(words, { at, stride, count }, { analog: [first, second], digital = new Uint8Array() }, offset) {
+      const [wideAnalog, wideDigital] = [wideView(first), wideView(digital)];
+      for (let k = 0; k < count; k++)
+        unpackTriples(words, at + k * stride, samples / 3, wideAnalog, wideDigital, offset + k * samples);
+      const end = offset + count * samples;
       // The probes take the top two bits of the first trace's slots, which keep the sample's upper eight.
       for (let i = offset; hasProbes && i < end; i += dualTrace ? 2 : 1) {
         const probeBits = (first[i] >> 8) << 1;

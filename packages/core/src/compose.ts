@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Container, type ServiceIdentifier } from "inversify";
+import type { ServiceIdentifier } from "inversify";
 import { Bus } from "./bus/bus.js";
 import { addressOf, type BusAddress } from "./bus/credentials.js";
 import { EmbeddedBroker, findEmbeddedBroker } from "./bus/embedded-broker.js";
@@ -46,6 +46,8 @@ export async function startNode(experiment: Experiment, log: Logger, host = CONT
   const refused = new Promise<PulsebusError>((resolve) => (refuse = resolve));
   let controller: Controller | undefined;
 
+  // Loaded here, since it takes a quarter of a second that the commands for files need not spend.
+  const { Container } = await import("inversify");
   const container = new Container({ defaultScope: "Singleton" });
   container.bind(BROKER).toResolvedValue(async () => {
     if (!controls || config.bus.servers) return undefined;

@@ -12,6 +12,7 @@ interface ListOptions {
 export const list = defineSink<ListOptions, ListSetState>({
   name: "list",
   emits: false,
+  releasesBatches: true,
   schema: objectSchema({
     format: {
       enum: Object.keys(LIST_FORMATS),

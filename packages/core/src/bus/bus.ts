@@ -3,6 +3,7 @@ import { codeOf, isErrorCode, messageOf, PulsebusError } from "../errors.js";
 import type { Log } from "../plugins/api.js";
 import { within } from "../timing.js";
 import type { BusAddress } from "./credentials.js";
+import { useFewerCopies } from "./fewer-copies.js";
 import { Subjects } from "./subjects.js";
 
 /** The broker is not there, as opposed to refusing us; worth another try. */
@@ -54,6 +55,7 @@ export class Bus {
         `the broker at ${nats.getServer()} has no JetStream; start it with -js`,
       );
     }
+    useFewerCopies(nats);
     return new Bus(nats, await nats.jetstreamManager({ checkAPI: false, timeout: 3000 }), experiment, log);
   }
 

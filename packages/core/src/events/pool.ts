@@ -7,21 +7,41 @@ import {
   type Waveforms,
 } from "./batch.js";
 
-/** Enough for the batches that one board has under way. More would only leave the processor's cache. */
-const MOST_SPARE = 4;
-const LARGEST_SPARE_BYTES = 8 * 2 ** 20;
+/** Enough for the batches that a host has under way at full speed. */
+const MOST_SPARE_BYTES = 32 * 2 ** 20;
 
 const spare: ArrayBuffer[] = [];
-const lent = new WeakMap<Events, ArrayBuffer>();
+let spareBytes = 0;
+const lent = new WeakSet<ArrayBufferLike>();
+const borrowedEvents = new WeakSet<Events>();
 
 export type TraceShape = Pick<Waveforms, "periodNs" | "analogProbes" | "digitalProbes"> & { samples: number };
 
 const aligned = (bytes: number) => (bytes + 63) & ~63;
 
 /**
- * Like `createEvents`, but in memory that an earlier batch has handed back: **every entry must be written**.
- * Fresh memory costs a page fault per 4 kB, which takes longer than decoding the events that fit there.
+ * At least `bytes` of memory, with any content. Fresh memory costs a page fault per 4 kB and work for the
+ * garbage collector, which together take longer than decoding the events that fit there.
  */
+export function borrowBuffer(bytes: number): ArrayBuffer {
+  const fitting = spare.findLastIndex(
+    ({ byteLength }) => byteLength >= bytes && byteLength <= 2 * bytes + 4096,
+  );
+  const buffer = fitting >= 0 ? spare.splice(fitting, 1)[0] : new ArrayBuffer(aligned(bytes * 1.25));
+  if (fitting >= 0) spareBytes -= buffer.byteLength;
+  lent.add(buffer);
+  return buffer;
+}
+
+/** Hands borrowed memory back; no view of it may be used afterwards. Other memory is left alone. */
+export function returnBuffer(buffer: ArrayBufferLike): void {
+  if (!lent.delete(buffer)) return;
+  spare.push(buffer as ArrayBuffer);
+  spareBytes += buffer.byteLength;
+  while (spareBytes > MOST_SPARE_BYTES || spare.length > 64) spareBytes -= spare.shift()?.byteLength ?? 0;
+}
+
+/** Like `createEvents`, but in borrowed memory: **every entry must be written**. */
 export function borrowEvents(length: number, optional: OptionalColumns, traces?: TraceShape): Events {
   const wanted = COLUMNS.filter((column) => !column.optional || optional[column.name]);
   const samples = traces?.samples ?? 0;
@@ -32,8 +52,7 @@ export function borrowEvents(length: number, optional: OptionalColumns, traces?:
     (sum, { type }) => sum + aligned(length * COLUMN_TYPES[type].BYTES_PER_ELEMENT),
     traceBytes,
   );
-  const fitting = spare.findLastIndex(({ byteLength }) => byteLength >= bytes && byteLength <= 4 * bytes);
-  const buffer = fitting >= 0 ? spare.splice(fitting, 1)[0] : new ArrayBuffer(aligned(bytes * 1.25));
+  const buffer = borrowBuffer(bytes);
 
   let at = 0;
   const carve = <T extends ArrayBufferView>(
@@ -62,13 +81,11 @@ export function borrowEvents(length: number, optional: OptionalColumns, traces?:
       digital: digitalProbes.length > 0 ? carve(Uint8Array, samples) : undefined,
     };
   }
-  lent.set(events, buffer);
+  borrowedEvents.add(events);
   return events;
 }
 
 /** Hands a borrowed batch's memory back. Neither it nor any slice of it may be used afterwards. Any other batch is left alone. */
 export function recycle(events: Events): void {
-  const buffer = lent.get(events);
-  if (!buffer || !lent.delete(events) || buffer.byteLength > LARGEST_SPARE_BYTES) return;
-  if (spare.push(buffer) > MOST_SPARE) spare.shift();
+  if (borrowedEvents.delete(events)) returnBuffer(events.timeNs.buffer);
 }

@@ -10,7 +10,7 @@ export interface Segment {
   transfer: number;
   /** The period of the whole counter: that of the tag, or far more where an extension is recorded. */
   periodNs: number;
-  /** The decoder found every step between these events within ±`Timeline.regularNs`. */
+  /** The decoder found every step between these events within a 16th of the tag's period. */
   regular: boolean;
 }
 
@@ -39,7 +39,7 @@ const MOST_JUNK = 8;
  */
 export class Timeline {
   /** Steps up to this size, in either direction, need no second look. */
-  readonly regularNs: number;
+  private readonly regularNs: number;
   private readonly lanes = new Map<number, Lane>();
   private readonly bases = new Map<number, number>();
   private latestNs = -Infinity;
@@ -91,7 +91,7 @@ export class Timeline {
     const before = { ...lane };
     const smooth = segment.regular && Math.abs(timeNs[from] - lane.lastNs) <= this.regularNs;
     if (smooth) lane.lastNs = timeNs[segment.to - 1];
-    else this.follow(events, segment, from, lane, following);
+    else this.follow(events, { ...segment, from }, lane, following, hostNs ?? this.latestNs);
     if (smooth) lane.doubted = false;
 
     if (!extended) this.countMissedWraps(events, { ...segment, from }, lane, known && before, hostNs);
@@ -132,10 +132,10 @@ export class Timeline {
   /** Places each event after the one before it, passing over those that their neighbours contradict. */
   private follow(
     { timeNs, flags }: Events,
-    { to, periodNs }: Segment,
-    from: number,
+    { from, to, periodNs }: Segment,
     lane: Lane,
     following: (from: number, count: number) => number[],
+    referenceNs: number,
   ): void {
     const extended = periodNs > this.tagPeriodNs;
     const place = (time: number) =>
@@ -143,23 +143,30 @@ export class Timeline {
         ? placeExtended(time, lane.lastNs, periodNs)
         : lane.lastNs - this.regularNs + modulo(time - lane.lastNs + this.regularNs, periodNs);
 
+    const startNs = lane.lastNs;
     for (let i = from; i < to; i++) {
       const stepNs = (timeNs[i] = place(timeNs[i])) - lane.lastNs;
       if (Math.abs(stepNs) > this.regularNs) {
         const laterSteps = following(i + 1, LOOK_AHEAD).map((k) => place(timeNs[k]) - lane.lastNs);
         // Without an extension, only a busy lane tells a stray time from two long gaps that add up to a wrap.
-        const gapNs = Number.isFinite(lane.gapNs) ? lane.gapNs : gapAfter(laterSteps);
-        const busy = gapNs < periodNs / 64;
+        const gapSoFarNs = i - from > 2 ? (lane.lastNs - startNs) / (i - from - 1) : widestGap(laterSteps);
+        const gapNs = Number.isFinite(lane.gapNs) ? lane.gapNs : gapSoFarNs;
+        const busy = gapNs < this.tagPeriodNs / 64;
         const reachNs = extended
           ? Math.abs(stepNs) - (stepNs > 0 ? this.regularNs : 0)
           : busy
             ? Math.min(16 * LOOK_AHEAD * gapNs, this.regularNs, stepNs / 2)
             : -Infinity;
         const returns = laterSteps.some((step) => step >= -this.regularNs && step < reachNs);
-        const flipped = busy && Math.abs(Math.abs(stepNs) - this.tagPeriodNs / 2) < 16 * gapNs;
+        const offNs = extended
+          ? referenceNs - timeNs[i]
+          : modulo(referenceNs - timeNs[i] + periodNs / 2, periodNs) - periodNs / 2;
+        const borneOut = Math.abs(offNs) < this.tagPeriodNs / 4;
+        const flipped = busy && !borneOut && Math.abs(Math.abs(stepNs) - this.tagPeriodNs / 2) < 16 * gapNs;
         const wild = extended && (stepNs < 0 || stepNs > periodNs / 8);
         const doubted = laterSteps.length === 0 && !lane.doubted && (flipped || wild);
         if (returns || doubted || stepNs < 0) flags[i] |= Flag.timeOutlier;
+        if (doubted && !extended) flags[i] |= Flag.timeUncertain;
         if (doubted) lane.doubted = true;
         if (returns || doubted) continue;
       }
@@ -215,8 +222,8 @@ export class Timeline {
 
 const modulo = (value: number, period: number) => value - Math.floor(value / period) * period;
 
-const gapAfter = (steps: number[]) =>
-  steps.length > 1 ? Math.abs(steps[steps.length - 1] - steps[0]) / (steps.length - 1) : Infinity;
+const widestGap = (steps: number[]) =>
+  steps.length > 1 ? Math.max(...steps.slice(1).map((step, i) => Math.abs(step - steps[i]))) : Infinity;
 
 /** A counter that runs for days has wrapped only when it goes from its last quarter to its first. */
 function placeExtended(timeNs: number, lastNs: number, periodNs: number): number {

@@ -3,7 +3,7 @@ import { StreamReader, type Delivery } from "../bus/reader.js";
 import type { InputLedger } from "../control/record.js";
 import { messageOf } from "../errors.js";
 import { Bell } from "../timing.js";
-import { decodeMessage, type Message } from "../wire/message.js";
+import { decodeInPlace, type Message } from "../wire/message.js";
 
 /** How far a sink has come in one input. */
 export interface InputPosition extends InputLedger {
@@ -121,7 +121,7 @@ export class SinkInputs {
     this.unacknowledgedBytes += data.length;
     let message: Message;
     try {
-      message = decodeMessage(data);
+      message = decodeInPlace(data);
       if (message.run !== stream.run) throw new Error(`it belongs to run ${message.run}`);
     } catch (error) {
       at.rejected++;

@@ -7,6 +7,7 @@ import { Publisher, type Stamp } from "../bus/publisher.js";
 import type { SinkLedger } from "../control/record.js";
 import { codeOf, messageOf, PulsebusError } from "../errors.js";
 import { checkEvents, type Batch, type Events } from "../events/batch.js";
+import { returnBuffer } from "../events/pool.js";
 import type { Sink } from "../plugins/api.js";
 import type { Message } from "../wire/message.js";
 import { checkpointPath, encodeCheckpoint, readCheckpoint, type Checkpoint } from "./checkpoint.js";
@@ -218,6 +219,9 @@ export class SinkTask {
     // Each message is passed on in some form, so that the boards' clocks reach merging sinks downstream.
     if (!(await this.publishEmitted())) await this.publisher?.send({ type: "idle" }, this.stamp);
     if (message.type !== "idle") this.progress++;
+    const { plugin } = this.slot;
+    if (message.type === "events" && plugin.kind === "sink" && plugin.releasesBatches)
+      returnBuffer(message.events.timeNs.buffer);
   }
 
   /** A source becomes a folder's name, so one from the bus counts only if the run knows it. */

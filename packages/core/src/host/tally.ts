@@ -4,7 +4,8 @@ import { Flag } from "../events/flags.js";
 import type { BoardReport, SourceDescription } from "../plugins/api.js";
 
 const DOUBTFUL = Flag.timeUncertain | Flag.timeOutlier;
-const NOTABLE = Flag.pileUp | Flag.triggerLost | Flag.nTriggersLost | DOUBTFUL;
+const AFTER_LOSS = Flag.triggerLost | Flag.memoryFull;
+const NOTABLE = Flag.pileUp | AFTER_LOSS | Flag.nTriggersLost | DOUBTFUL;
 
 const rounded = (seconds: number) => Math.round(seconds * 1e6) / 1e6;
 
@@ -34,21 +35,23 @@ export class Tally {
 
   private note(channel: number, flags: number): void {
     if (flags & Flag.pileUp) this.pileUp[channel]++;
-    if (flags & Flag.triggerLost) this.afterLoss[channel]++;
+    if (flags & AFTER_LOSS) this.afterLoss[channel]++;
     if (flags & Flag.nTriggersLost) this.lossSteps[channel]++;
     if (flags & DOUBTFUL) this.doubtfulTimes++;
   }
 
   /**
-   * Where the board has counted lost triggers, live time is real time × events / (events + lost). Elsewhere it is
-   * real time less the wait for the broker: a lower bound, since the board's memory bridges short waits.
+   * Live time is the smaller of real time × events / (events + lost), and real time less the wait for the
+   * broker. It errs on the low side, since the board's memory bridges short waits.
    */
   ledger(realTimeS = 0, waitedS = 0, published = 0, report: BoardReport = {}): BoardLedger {
     const { lostTriggers: counted, ...rest } = report;
     const step = this.source.lostTriggerStep;
     const waitedForBrokerS = Math.min(waitedS, realTimeS);
     const liveTime = (events: number, lost: number) =>
-      rounded(step && lost > 0 ? (realTimeS * events) / (events + lost) : realTimeS - waitedForBrokerS);
+      rounded(
+        Math.min(realTimeS - waitedForBrokerS, lost > 0 ? (realTimeS * events) / (events + lost) : Infinity),
+      );
     const perChannel: Record<string, ChannelLedger> = {};
     let lostTriggers = 0;
     this.counts.forEach((events, channel) => {

@@ -29,6 +29,8 @@ export interface SourceDescription {
   lostTriggerStep?: number;
   /** This board waits for another's start signal, so it is started before the others. */
   follower?: boolean;
+  /** The board cannot flush, so up to this many events per channel stay in it at a stop. */
+  unflushedEvents?: number;
   /** From the configuration, per channel: keV = c0 + c1 × Qlong + c2 × Qlong². */
   calibration?: Record<string, number[]>;
   /** Serial number, firmware releases and the like. */
@@ -220,6 +222,8 @@ export interface SinkPlugin<O = Options, State = unknown> extends PluginBase<O> 
   /** false for a sink that never calls `emit`, so that naming it as an input is refused. */
   emits?: boolean;
   wantsRaw?: boolean;
+  /** It keeps no part of a batch after its hook has returned, so the memory can be used again. */
+  releasesBatches?: boolean;
   /** Take the inputs in the order of the boards' clocks. */
   timeOrdered?: boolean;
   create(options: O, context: SinkContext): Awaitable<Sink<State>>;

@@ -104,10 +104,12 @@ function columnOf(value: unknown, type: keyof typeof COLUMN_TYPES, name: string)
   if (declared !== type || !(data instanceof Uint8Array) || data.length % Type.BYTES_PER_ELEMENT !== 0) {
     throw bad(`${name} is not a column of type ${type}`);
   }
-  // A copy, because the bytes may lie at any address and a typed array must be aligned.
-  const copy = Buffer.allocUnsafeSlow(data.length);
-  copy.set(data);
-  return new Type(copy.buffer);
+  const count = data.length / Type.BYTES_PER_ELEMENT;
+  // A typed array must be aligned. The seven bytes in front are this column's own header, which has been read.
+  const start = data.byteOffset - (data.byteOffset % Type.BYTES_PER_ELEMENT);
+  if (start < data.byteOffset)
+    new Uint8Array(data.buffer).copyWithin(start, data.byteOffset, data.byteOffset + data.length);
+  return new Type(data.buffer as ArrayBuffer, start, count);
 }
 
 function waveformsOf(value: unknown): Waveforms {
@@ -158,6 +160,11 @@ function bodyOf(fields: Fields): Body {
 
 /** Reads a message, or throws a `PulsebusError` that says why it is none. */
 export function decodeMessage(bytes: Uint8Array): Message {
+  return decodeInPlace(new Uint8Array(bytes));
+}
+
+/** The same without a copy: the columns live in `bytes`, which cannot be decoded a second time. */
+export function decodeInPlace(bytes: Uint8Array): Message {
   let value: unknown;
   try {
     const isMap = (bytes[0] & 0xf0) === 0x80 || bytes[0] === 0xde || bytes[0] === 0xdf;

@@ -10,7 +10,7 @@ import {
   type Segment,
   type Waveforms,
 } from "@pulsebus/core";
-import { EventWords } from "./event-words.js";
+import { EventWords, pairedColumns } from "./event-words.js";
 import {
   wordsPerEvent,
   type ChannelTiming,
@@ -88,12 +88,13 @@ export class AggregateDecoder implements RawDecoder {
       { extras: extras !== undefined },
       waveform && { ...waveform, samples, periodNs: this.tickNs },
     );
+    const columns = pairedColumns(events);
     const segments: Segment[] = [];
     let from = 0;
     for (const aggregate of aggregates) {
       const { lane, transfer, count, format } = aggregate;
       const loop = this.loopFor(format);
-      const regular = loop.decode(words, aggregate, events, from, timeline.baseNs(lane), timeline.regularNs);
+      const regular = loop.decode(words, aggregate, columns, from, timeline.baseNs(lane));
       if (format.extras) this.refine(format.extras, events, from, from + count);
       if (format.hasTime)
         segments.push({ lane, transfer, from, to: from + count, periodNs: loop.periodNs, regular });
@@ -140,11 +141,13 @@ export class AggregateDecoder implements RawDecoder {
     let i = 0;
     for (const { at, count, format } of aggregates) {
       const { waveform, hasTime } = format;
-      const stride = wordsPerEvent(format);
-      for (let k = 0; waveform && k < count; k++, i++) {
-        waveform.unpack(words, at + k * stride + Number(hasTime), waveforms, offsets[i]);
-        offsets[i + 1] = offsets[i] + waveform.samples;
-      }
+      waveform?.unpack(
+        words,
+        { at: at + Number(hasTime), stride: wordsPerEvent(format), count },
+        waveforms,
+        offsets[i],
+      );
+      for (const end = i + count; i < end; i++) offsets[i + 1] = offsets[i] + (waveform?.samples ?? 0);
     }
   }
 }

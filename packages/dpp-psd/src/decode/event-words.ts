@@ -1,94 +1,185 @@
 import { Flag, type Events } from "@pulsebus/core";
-import { wordsPerEvent, type EventFormat } from "./format.js";
+import { bits, wordsPerEvent, type EventFormat } from "./format.js";
 import type { ChannelAggregate } from "./framing.js";
 
-/** One format as masks and tables, so that a single loop without branches decodes every series. */
+/** A batch's narrow columns seen two entries at a time, which halves the stores into them. */
+export function pairedColumns(events: Events) {
+  const pairs = (column: Uint16Array) => new Int32Array(column.buffer, column.byteOffset, events.length >> 1);
+  return {
+    events,
+    extras: events.extras ?? new Uint32Array(events.length),
+    channels: new Uint16Array(events.channel.buffer, events.channel.byteOffset, events.length >> 1),
+    finePs: pairs(events.finePs),
+    qlong: pairs(events.qlong),
+    qshort: pairs(events.qshort),
+  };
+}
+
+export type PairedColumns = ReturnType<typeof pairedColumns>;
+
+/** Decodes the time, charge and EXTRAS words of one format. The format is data, so this serves every series. */
 export class EventWords {
   /** The period of the counter, with its extension. */
   readonly periodNs: number;
   private readonly stride: number;
-  private readonly extensionNs: number;
+  private readonly extrasAt: number;
+  private readonly tagMask: number;
   /** By fine time: whole nanoseconds in the upper half, picoseconds in the lower. */
   private readonly fineTable = new Int32Array(1024);
-  /** By EXTRAS bits 15 to 12. */
-  private readonly flagTable = new Int32Array(16);
-  private spareExtras = new Uint32Array(0);
+  private readonly flagBits: { mask: number; flag: number }[];
+  /** The EXTRAS bits that seldom change: the extension and the flags. */
+  private readonly steadyExtras: number;
 
   constructor(
     private readonly format: EventFormat,
     private readonly tickNs: number,
     private readonly tagBits: number,
   ) {
-    const { extension, fineTimeLow, flags = {} } = format.extras ?? {};
+    const { extension = { low: 0, width: 0 }, fineTimeLow, flags = {} } = format.extras ?? {};
     this.stride = wordsPerEvent(format);
-    this.extensionNs = 2 ** tagBits * tickNs;
-    this.periodNs = this.extensionNs * 2 ** (extension?.width ?? 0);
+    this.extrasAt = format.extras ? this.stride - 1 - Number(format.hasCharge) : 0;
+    this.tagMask = format.hasTime ? (2 ** tagBits - 1) | 0 : 0;
+    this.periodNs = 2 ** (tagBits + extension.width) * tickNs;
     for (let fine = 0; fineTimeLow !== undefined && fine < 1024; fine++) {
       const ps = Math.floor((fine * tickNs * 1000) / 1024);
       this.fineTable[fine] = (Math.floor(ps / 1000) << 16) | (ps % 1000);
     }
-    this.flagTable.forEach((_, nibble) => {
-      const set = ([12, 13, 14, 15] as const).filter((bit) => nibble & (1 << (bit - 12)));
-      this.flagTable[nibble] = set.reduce(
-        (all, bit) => all | (flags[bit] ?? 0),
-        fineTimeLow === undefined ? 0 : Flag.fineTime,
-      );
-    });
+    this.flagBits = Object.entries(flags).map(([bit, flag]) => ({ mask: 1 << Number(bit), flag }));
+    this.steadyExtras = this.flagBits.reduce(
+      (all, { mask }) => all | mask,
+      ((1 << extension.width) - 1) << extension.low,
+    );
+  }
+
+  /** Fills the columns from index `from` on. Returns whether no step in time exceeds a 16th of the tag's period. */
+  decode(
+    words: Int32Array,
+    { at, count, lane }: ChannelAggregate,
+    columns: PairedColumns,
+    from: number,
+    baseNs: number,
+  ): boolean {
+    const { timeNs } = columns.events;
+    const firstChannel = this.tagBits === 31 ? 2 * lane : lane;
+    const regularNs = 2 ** (this.tagBits - 4) * this.tickNs;
+    let regular = true;
+    for (let i = from, end = from + count; i < end;) {
+      const first = i;
+      const word = at + (i - from) * this.stride;
+      if (i % 2 === 0 && this.format.hasCharge)
+        i = this.decodePairs(words, word, columns, i, end, firstChannel, baseNs);
+      if (i === first) this.decodeOne(words, word, columns, i++, firstChannel, baseNs);
+      if (first > from && Math.abs(timeNs[first] - timeNs[first - 1]) > regularNs) regular = false;
+    }
+    return regular;
+  }
+
+  private extensionNs(extras: number): number {
+    const { low, width } = this.format.extras?.extension ?? { low: 0, width: 0 };
+    return width > 0 ? bits(extras, low + width - 1, low) * 2 ** this.tagBits * this.tickNs : 0;
+  }
+
+  private flagsOf(extras: number): number {
+    let flags = this.format.extras?.fineTimeLow === undefined ? 0 : Flag.fineTime;
+    for (const { mask, flag } of this.flagBits) if (extras & mask) flags |= flag;
+    return flags;
+  }
+
+  /** What an event's words mean. `decodePairs` is a faster way to the same result. */
+  private decodeOne(
+    words: Int32Array,
+    at: number,
+    columns: PairedColumns,
+    i: number,
+    firstChannel: number,
+    baseNs: number,
+  ): void {
+    const { format } = this;
+    const { events } = columns;
+    const extras = format.extras ? words[at + this.extrasAt] : 0;
+    const charge = format.hasCharge ? words[at + this.stride - 1] : 0;
+    const fine = this.fineTable[(extras >> (format.extras?.fineTimeLow ?? 0)) & 1023];
+    const [qlong, qshort] = [charge >>> 16, charge & 0x7fff];
+    events.channel[i] = firstChannel + (this.tagBits === 31 ? words[at] >>> 31 : 0);
+    events.timeNs[i] =
+      baseNs + this.extensionNs(extras) + ((words[at] & this.tagMask) >>> 0) * this.tickNs + (fine >> 16);
+    events.finePs[i] = fine & 0xffff;
+    events.qlong[i] = qlong;
+    events.qshort[i] = qshort;
+    columns.extras[i] = extras;
+    events.flags[i] =
+      this.flagsOf(extras) |
+      (charge & 0x8000 ? Flag.pileUp : 0) |
+      (qlong === 0xffff || qshort === 0x7fff ? Flag.saturated : 0);
   }
 
   /**
-   * Fills the columns from index `from` on, and returns whether no step in time exceeds ±`regularNs`.
-   * This loop sets the pace of list mode, so it is flat and keeps all that it needs in local constants.
+   * Two events at a time, while they share the first one's extension, flags and top four time bits and no
+   * charge is saturated. Returns the index at which that ends. This loop sets the pace of list mode: every
+   * access to a typed array costs about a nanosecond, so it is flat and makes as few as it can.
    */
-  decode(
+  private decodePairs(
     words: Int32Array,
-    aggregate: ChannelAggregate,
-    events: Events,
+    start: number,
+    columns: PairedColumns,
     from: number,
+    end: number,
+    firstChannel: number,
     baseNs: number,
-    regularNs: number,
-  ): boolean {
-    const { format, stride, tickNs, extensionNs, fineTable, flagTable } = this;
-    const { channel, timeNs, finePs, qlong, qshort, flags } = events;
-    if (!events.extras && this.spareExtras.length < events.length)
-      this.spareExtras = new Uint32Array(events.length);
-    const extrasColumn = events.extras ?? this.spareExtras;
-    const couples = this.tagBits === 31;
-    const firstChannel = couples ? 2 * aggregate.lane : aggregate.lane;
-    const oddMask = couples ? 1 : 0;
-    const tagMask = !format.hasTime ? 0 : couples ? 0x7fffffff : -1;
-    const chargeMask = format.hasCharge ? -1 : 0;
-    const chargeAt = stride - 1;
-    const extrasMask = format.extras ? -1 : 0;
-    const extrasAt = format.extras ? stride - 1 - Number(format.hasCharge) : 0;
-    const extensionLow = format.extras?.extension?.low ?? 0;
-    const extensionMask = (1 << (format.extras?.extension?.width ?? 0)) - 1;
-    const fineLow = format.extras?.fineTimeLow ?? 0;
-    const topFlag = format.extras?.flags?.[31] ?? 0;
+  ): number {
+    const { channels, finePs, qlong, qshort, extras } = columns;
+    const { timeNs, flags } = columns.events;
+    const { fineTable } = this;
+    const stride = this.stride | 0;
+    const extrasAt = this.extrasAt | 0;
+    const extrasMask = this.format.extras ? -1 : 0;
+    const fineLow = (this.format.extras?.fineTimeLow ?? 0) | 0;
+    const lowTag = this.tagMask >>> 4;
+    const steadyTag = this.tagMask & ~lowTag;
+    const steadyExtras = this.steadyExtras | 0;
+    const oddChannels = this.tagBits === 31 ? 0x101 : 0;
+    const bothChannels = (firstChannel * 0x101) | 0;
+    const firstTag = words[start];
+    const firstExtras = words[start + extrasAt] & extrasMask;
+    const steadyFlags = this.flagsOf(firstExtras) | 0;
+    const tickNs = this.tickNs | 0;
+    const originNs = baseNs + this.extensionNs(firstExtras) + ((firstTag & steadyTag) >>> 0) * tickNs;
 
-    let irregular = 0;
-    let previous = NaN;
-    for (let i = from, at = aggregate.at, end = from + aggregate.count; i < end; i++, at += stride) {
-      const tag = words[at];
-      const extras = words[at + extrasAt] & extrasMask;
-      const charge = words[at + chargeAt] & chargeMask;
-      const fine = fineTable[(extras >> fineLow) & 1023];
-      const time =
-        ((tag & tagMask) >>> 0) * tickNs +
-        ((extras >> extensionLow) & extensionMask) * extensionNs +
-        (baseNs + (fine >> 16));
-      if (Math.abs(time - previous) > regularNs) irregular = 1;
-      previous = time;
-      channel[i] = firstChannel + ((tag >> 31) & oddMask);
-      timeNs[i] = time;
-      finePs[i] = fine;
-      qlong[i] = charge >> 16;
-      qshort[i] = charge & 0x7fff;
-      extrasColumn[i] = extras;
+    let i = from | 0;
+    for (let a = start | 0, last = (end - 1) | 0; i < last; i = (i + 2) | 0) {
+      const b = (a + stride) | 0;
+      const next = (b + stride) | 0;
+      const chargeB = words[(next - 1) | 0];
+      const chargeA = words[(b - 1) | 0];
+      const extrasB = words[(b + extrasAt) | 0] & extrasMask;
+      const extrasA = words[(a + extrasAt) | 0] & extrasMask;
+      const tagB = words[b];
+      const tagA = words[a];
+      const long = (chargeA >>> 16) | (chargeB & 0xffff0000);
+      const short = (chargeA & 0x7fff) | ((chargeB & 0x7fff) << 16);
+      // Adding 1 carries into bit 15 of a half exactly where its lower 15 bits are all set.
+      const saturated = ((((long & 0x7fff7fff) + 0x10001) & long) | (short + 0x10001)) & 0x80008000;
+      const changed =
+        (((tagA ^ firstTag) | (tagB ^ firstTag)) & steadyTag) |
+        (((extrasA ^ firstExtras) | (extrasB ^ firstExtras)) & steadyExtras);
+      if ((saturated | changed) !== 0) break;
+      const fineA = fineTable[(extrasA >> fineLow) & 1023];
+      const fineB = fineTable[(extrasB >> fineLow) & 1023];
+      const pair = i >> 1;
+      const second = (i + 1) | 0;
+      timeNs[second] = originNs + ((Math.imul(tagB & lowTag, tickNs) + (fineB >> 16)) | 0);
+      timeNs[i] = originNs + ((Math.imul(tagA & lowTag, tickNs) + (fineA >> 16)) | 0);
+      channels[pair] = bothChannels | (((tagA >>> 31) | ((tagB >>> 31) << 8)) & oddChannels);
+      finePs[pair] = (fineA & 0xffff) | (fineB << 16);
+      qlong[pair] = long;
+      qshort[pair] = short;
+      extras[second] = extrasB;
+      extras[i] = extrasA;
       // The pile-up bit of the charge word sits where Flag.pileUp does.
-      flags[i] = (charge & 0x8000) | flagTable[(extras >> 12) & 15] | ((extras >> 31) & topFlag);
-      if (charge >> 16 === -1 || (charge & 0x7fff) === 0x7fff) flags[i] |= Flag.saturated;
+      flags[second] = (chargeB & 0x8000) | steadyFlags;
+      flags[i] = (chargeA & 0x8000) | steadyFlags;
+      a = next;
     }
-    return irregular === 0;
+    return i;
   }
 }

@@ -1,7 +1,7 @@
 import type { Waveforms } from "@pulsebus/core";
 
 /** Bits `high` down to `low` of a word, as the vendor's documents write them. */
-export const bits = (word: number, high: number, low = high) => (word >>> low) & (2 ** (high - low + 1) - 1);
+export const bits = (word: number, high: number, low = high) => (word >>> low) & (-1 >>> (31 - high + low));
 
 /** What one EXTRAS option holds. All of it is optional, and the word itself is always kept. */
 export interface ExtrasLayout {
@@ -9,8 +9,8 @@ export interface ExtrasLayout {
   extension?: { low: number; width: number };
   /** The lowest of the ten bits of fine time, in 1/1024 of a tick. */
   fineTimeLow?: number;
-  /** The flag that each of bits 12 to 15 and 31 stands for. */
-  flags?: Partial<Record<12 | 13 | 14 | 15 | 31, number>>;
+  /** By bit: the flag that it stands for. */
+  flags?: Record<number, number>;
   /** The fine time in ticks, from the samples around the crossing; NaN where they hold no crossing. */
   crossing?(extras: number, timing: ChannelTiming): number;
   /** A 16-bit count of lost triggers. */
@@ -28,9 +28,18 @@ export interface ChannelTiming {
 export interface WaveformLayout extends Pick<Waveforms, "analogProbes" | "digitalProbes"> {
   words: number;
   samples: number;
-  /** Unpacks one event's words into `to`, from entry `offset` on. */
-  unpack(words: Int32Array, at: number, to: Waveforms, offset: number): void;
+  /** Unpacks `count` waveforms, which start at word `at` and lie `stride` words apart, from entry `offset` on. */
+  unpack(
+    words: Int32Array,
+    where: { at: number; stride: number; count: number },
+    to: Waveforms,
+    offset: number,
+  ): void;
 }
+
+/** A trace as 32-bit words, to write several samples at once. */
+export const wideView = (trace: Uint16Array | Uint8Array) =>
+  new Int32Array(trace.buffer, trace.byteOffset, trace.byteLength >> 2);
 
 /** What a channel aggregate's FORMAT words say. An event is: time tag, waveform, EXTRAS, charges. */
 export interface EventFormat {

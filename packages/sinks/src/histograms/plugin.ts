@@ -1,4 +1,12 @@
-import { countsOf, createSpectra, fillSpectra, type Binning, type Spectra } from "@pulsebus/analysis";
+import {
+  countsOf,
+  createSpectra,
+  fillSpectra,
+  trimmed,
+  untrimmed,
+  type Binning,
+  type Spectra,
+} from "@pulsebus/analysis";
 import {
   defineSink,
   indicesByValue,
@@ -37,6 +45,7 @@ const MOST_CHANNELS = 1024;
 export const histograms = defineSink<HistogramOptions, Entry[]>({
   name: "histograms",
   emits: false,
+  releasesBatches: true,
   schema: objectSchema({
     energyBins: {
       enum: [32768, 65536],
@@ -92,9 +101,16 @@ export const histograms = defineSink<HistogramOptions, Entry[]>({
             fillSpectra(spectraOf(board, channel), options, own, indices);
         }
       },
-      checkpoint: () => (options.save ? [...entries.values()] : []),
+      checkpoint: () =>
+        options.save
+          ? [...entries.values()].map((entry) => ({ ...entry, spectra: trimmed(entry.spectra) }))
+          : [],
       restore(saved) {
-        for (const entry of saved) entries.set(keyOf(entry.board, entry.channel), entry);
+        for (const entry of saved)
+          entries.set(keyOf(entry.board, entry.channel), {
+            ...entry,
+            spectra: untrimmed(entry.spectra, options),
+          });
       },
       status: () => ({
         channels: [...entries.values()].slice(0, 512).map(({ board, channel }) => [board, channel]),
