@@ -1,26 +1,11 @@
-import { defineBoard, PulsebusError } from "@pulsebus/core";
-import { familyPattern, rawModel } from "@pulsebus/dpp-psd";
-import { x725Readout } from "./readout.js";
+import { defineDigitizer, rawModel } from "@pulsebus/dpp-psd";
+import { family, x725, x730 } from "./family.js";
 
-export const x725x730 = defineBoard({
-  name: "x725-730",
-  models: [
-    rawModel(x725Readout, {
-      name: "x725",
-      pattern: familyPattern("725", "_PSD_4_\\d+\\.fsu$"),
-      lostTriggerStep: 1024,
-      tickNs: 4,
-      firmwareCode: 0x88,
-    }),
-    rawModel(x725Readout, {
-      name: "x730",
-      pattern: familyPattern("730", "_PSD_2_\\d+\\.fsu$"),
-      lostTriggerStep: 1024,
-      tickNs: 2,
-      firmwareCode: 0x88,
-    }),
-  ],
-  create() {
-    throw new PulsebusError("BOARD", "this plugin only decodes files; use replay");
-  },
-});
+export { family };
+
+/** FSUDAQ's file names tell the tick. */
+const fsu = (tickNs: number) => `_PSD_${tickNs}_\\d+\\.fsu$`;
+
+export const x725x730 = defineDigitizer({ family, models: [rawModel(x725, fsu(4)), rawModel(x730, fsu(2))] });
+
+export default x725x730;

@@ -1,3 +1,3 @@
-export { builtInPlugins, createRegistry } from "./built-in.js";
+export { builtInPlugins, createRegistry, families } from "./built-in.js";
 export { main } from "./main.js";
 export { publishedSchemas } from "./schemas.js";

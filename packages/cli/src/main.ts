@@ -5,6 +5,9 @@ import { examples } from "./arguments.js";
 import { addCheck } from "./commands/check.js";
 import { addControl } from "./commands/control.js";
 import { addConvert } from "./commands/convert.js";
+import { addDemo } from "./commands/demo.js";
+import { addInit } from "./commands/init.js";
+import { addHv } from "./commands/hv.js";
 import { addInfo } from "./commands/info.js";
 import { addRun } from "./commands/run.js";
 import { addServe } from "./commands/serve.js";
@@ -24,7 +27,19 @@ function createProgram(): Command {
       "after",
       examples("demo", "init lab.json", "run lab.json --duration 10s", "info data/run_001"),
     );
-  for (const add of [addCheck, addRun, addServe, addControl, addVerify, addInfo, addConvert]) add(program);
+  for (const add of [
+    addDemo,
+    addInit,
+    addCheck,
+    addRun,
+    addServe,
+    addControl,
+    addHv,
+    addVerify,
+    addInfo,
+    addConvert,
+  ])
+    add(program);
   return program;
 }
 

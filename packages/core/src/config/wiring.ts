@@ -1,6 +1,7 @@
 import type { OptionProblem, Plugin } from "../plugins/api.js";
 import { suggest } from "../text/suggest.js";
 import { CONTROLLER_HOST, type Config } from "./schema.js";
+import { isRecord, schemaAt } from "./validate.js";
 
 /** The parts of a configuration that say who reads whom, and where. */
 export type Wiring = Pick<Config, "boards" | "sinks">;
@@ -52,8 +53,17 @@ export function checkWiring(wiring: Wiring, plugins: ReadonlyMap<string, Plugin>
     }
   }
 
-  for (const [sink, { input = [], optional }] of Object.entries(wiring.sinks)) {
+  for (const [sink, { input = [], optional, options }] of Object.entries(wiring.sinks)) {
     const own = plugins.get(sink);
+    // An option whose schema says "x-board" names a board.
+    for (const [key, value] of Object.entries(isRecord(options) ? options : {})) {
+      const schema = schemaAt(own?.schema, key);
+      const boards = Object.keys(wiring.boards);
+      if (!isRecord(schema) || !schema["x-board"] || typeof value !== "string" || boards.includes(value))
+        continue;
+      const message = `unknown board "${value}".${suggest(value, boards)} Allowed: ${boards.join(", ")}`;
+      problems.push({ path: ["sinks", sink, "options", key], message });
+    }
     input.forEach((name, i) => {
       const refuse = (message: string) => problems.push({ path: ["sinks", sink, "input", i], message });
       const plugin = plugins.get(name);

@@ -37,6 +37,7 @@ export class Batcher {
   }
 
   async addRaw(data: Uint8Array): Promise<void> {
+    if (data.length === 0) return;
     this.raw.push(data);
     this.rawBytes += data.length;
     this.oldestAt = Math.min(this.oldestAt, performance.now());

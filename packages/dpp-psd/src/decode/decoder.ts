@@ -10,6 +10,7 @@ import {
   type Segment,
   type Waveforms,
 } from "@pulsebus/core";
+import type { Series } from "../series.js";
 import { EventWords, pairedColumns } from "./event-words.js";
 import {
   wordsPerEvent,
@@ -21,7 +22,7 @@ import {
 import { Framer, type ChannelAggregate } from "./framing.js";
 
 const CFD_TIMING: ChannelTiming = { interpolation: 0, levelLsb: 0 };
-const NOTHING = new Uint8Array(0);
+const NOTHING: Uint8Array = new Uint8Array(0);
 
 /** Decodes the readout of any DPP-PSD series, given its layout. */
 export class AggregateDecoder implements RawDecoder {
@@ -167,20 +168,21 @@ function byLayout(aggregates: ChannelAggregate[]): ChannelAggregate[][] {
   return runs;
 }
 
-/** The entry by which offline tools find a series' decoder. */
+/** The entry by which offline tools find a series' decoder. It answers to DT5730B, V1730, x730 and so on, and to `alias`. */
 export function rawModel(
-  layout: ReadoutLayout,
-  model: Omit<BoardModel, "createDecoder" | "recognises" | "timeTagBits">,
+  { name, tickNs, firmwareCode, lostTriggerStep, readout }: Series,
+  alias?: string,
 ): BoardModel {
+  const number = name.slice(1);
   return {
-    ...model,
-    timeTagBits: layout.timeTagBits,
+    ...{ name, tickNs, firmwareCode, lostTriggerStep },
+    pattern: new RegExp(
+      [`(?<![a-z0-9])(x|dt5|vx?1|n6)${number}(?!\\d)`, `^${number}$`, ...(alias ? [alias] : [])].join("|"),
+      "i",
+    ),
+    timeTagBits: readout.timeTagBits,
     recognises: (head) =>
-      new Framer(layout).startsAggregate(new Int32Array(Uint8Array.from(head).buffer, 0, head.length >> 2)),
-    createDecoder: () => new AggregateDecoder(layout, model.tickNs),
+      new Framer(readout).startsAggregate(new Int32Array(new Uint8Array(head).buffer, 0, head.length >> 2)),
+    createDecoder: () => new AggregateDecoder(readout, tickNs),
   };
 }
-
-/** Finds a family's models, such as DT5730B, V1730 or x730, in a name. `more` is another way to tell it. */
-export const familyPattern = (family: string, more = "$^.") =>
-  new RegExp(`(?<![a-z0-9])(x|dt5|vx?1|n6)${family}(?!\\d)|^${family}$|${more}`, "i");

@@ -1,0 +1,219 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Argument, Option, type Command } from "commander";
+import type { HvReading } from "@pulsebus/board-dt5790";
+import {
+  BrokerUnreachable,
+  CONTROLLER_HOST,
+  hostOf,
+  NobodyListens,
+  pause,
+  PulsebusError,
+  startNode,
+  suggest,
+  type Bus,
+  type Config,
+  type Experiment,
+} from "@pulsebus/core";
+import { anyNumber, examples, jsonOption, outputOption } from "../arguments.js";
+import { load } from "../built-in.js";
+import { withBus } from "../remote.js";
+import { table } from "../terminal/numbers.js";
+import { print, printJson, showProgress, tell, terminalLogger } from "../terminal/output.js";
+
+interface HvOptions {
+  board?: string;
+  channel?: string;
+  voltage?: number;
+  current?: number;
+  rampUp?: number;
+  rampDown?: number;
+  vmax?: number;
+  powerDown?: string;
+  wait?: boolean;
+  json?: boolean;
+  output?: string;
+}
+
+type Readings = Record<string, HvReading & { polarity?: string }>;
+
+function chooseBoard({ config, plugins }: Experiment, named?: string): string {
+  const boards = Object.keys(config.boards).filter(
+    (name) => "hv" in ((plugins.get(name)?.schema?.properties as object | undefined) ?? {}),
+  );
+  if (boards.length === 0)
+    throw new PulsebusError("USAGE", "no board in this configuration has high voltage; a dt5790 has");
+  if (named === undefined ? boards.length === 1 : boards.includes(named)) return named ?? boards[0];
+  throw new PulsebusError(
+    "USAGE",
+    `name the board with --board.${suggest(named ?? "", boards)} Those with high voltage are: ${boards.join(", ")}`,
+  );
+}
+
+const sinkOf = ({ config, plugins }: Experiment, board: string) =>
+  Object.keys(config.sinks).find(
+    (name) => plugins.get(name)?.name === "hv" && config.sinks[name].options.board === board,
+  );
+
+function report(readings: Readings): string {
+  const rows = Object.entries(readings).map(([channel, r]) => [
+    `HV ${channel}${r.polarity ? ` (${r.polarity})` : ""}`,
+    [r.state, ...r.conditions.filter((condition) => condition !== r.state)].join(", "),
+    ...[r.monitoredV, r.voltageV, r.vmaxV, r.maxVoltageV].map((volts) =>
+      volts === undefined ? "none" : `${volts.toFixed(1)} V`,
+    ),
+    ...[r.monitoredUA, r.currentLimitUA].map((microamps) =>
+      microamps === undefined ? "none" : `${microamps.toFixed(2)} µA`,
+    ),
+    `${r.rampUpVPerS}/${r.rampDownVPerS} V/s`,
+    r.powerDown,
+  ]);
+  return table([
+    ["", "state", "voltage", "set", "VMax", "maximum", "current", "limit", "up/down", "on trip"],
+    ...rows,
+  ]);
+}
+
+async function command(
+  bus: Bus,
+  experiment: Experiment,
+  board: string,
+  action: string,
+  options: HvOptions,
+): Promise<void> {
+  // The sink adds the set points from its options. Switching off must work without it.
+  const sink = sinkOf(experiment, board);
+  const status = () => bus.command<Readings>(board, "hv-status", null, 30_000);
+  const {
+    voltage: voltageV,
+    current: currentLimitUA,
+    rampUp: rampUpVPerS,
+    rampDown: rampDownVPerS,
+    vmax: vmaxV,
+    powerDown,
+  } = options;
+  const channels = action === "status" ? [] : options.channel === "all" ? [0, 1] : [Number(options.channel)];
+  let readings = await status();
+  for (const channel of channels) {
+    const args = { action, channel, voltageV, currentLimitUA, rampUpVPerS, rampDownVPerS, vmaxV, powerDown };
+    readings = await bus
+      .command<Readings>(action === "on" ? (sink ?? board) : board, "hv", args, 30_000)
+      .catch((error: unknown) => {
+        if (!(error instanceof PulsebusError) || error.code !== "NO_ANSWER" || error instanceof NobodyListens)
+          throw error;
+        throw new PulsebusError(
+          "NO_ANSWER",
+          `${error.message}; the command may still take effect, so look at \`pulsebus hv CONFIG status\``,
+        );
+      });
+  }
+  for (let settled = 0; options.wait && settled < 2; readings = await status()) {
+    settled = Object.values(readings).some(({ state }) => state.startsWith("ramping")) ? 0 : settled + 1;
+    showProgress(
+      Object.entries(readings)
+        .map(([channel, { state, monitoredV }]) => `HV ${channel} ${state}, ${monitoredV} V`)
+        .join("   "),
+    );
+    await pause(250);
+  }
+  if (options.json) printJson(readings);
+  else print(report(readings));
+  if (
+    action === "on" &&
+    channels.some((channel) => !["on", "ramping up", "ramping down"].includes(readings[channel].state))
+  )
+    process.exitCode = 1;
+}
+
+async function hv(file: string, action: string, options: HvOptions): Promise<void> {
+  const values = [
+    options.voltage,
+    options.current,
+    options.rampUp,
+    options.rampDown,
+    options.vmax,
+    options.powerDown,
+  ].some((value) => value !== undefined);
+  if (action !== "status" && options.channel === undefined)
+    throw new PulsebusError("USAGE", `say which channel: pulsebus hv ${file} ${action} --channel 0`);
+  if (values !== (action === "set") && action !== "on") {
+    throw new PulsebusError(
+      "USAGE",
+      values ? `${action} takes no values; use set` : "say what to set, such as --voltage 1200",
+    );
+  }
+  if (options.channel === "all" && (action === "on" || action === "set"))
+    throw new PulsebusError("USAGE", `${action} takes one channel at a time`);
+  const experiment = await load(file, { output: options.output, remote: true });
+  const board = chooseBoard(experiment, options.board);
+  let answered = false;
+  try {
+    return await withBus(experiment, async (bus) => {
+      answered = await bus.command(board, "hv-status", null, 30_000).then(() => true);
+      await command(bus, experiment, board, action, options);
+    });
+  } catch (error) {
+    const unserved = error instanceof NobodyListens || error instanceof BrokerUnreachable;
+    if (answered || !unserved || hostOf(experiment.config, board) !== CONTROLLER_HOST) throw error;
+  }
+
+  // Nobody serves the board, so it is connected for this command alone. Leaving it changes nothing.
+  const { config } = experiment;
+  const emulated = JSON.stringify(config.boards[board].options.link).includes('"emulator"');
+  if (emulated && action !== "status")
+    tell(
+      `note: an emulated board lasts only as long as its process; use \`pulsebus serve ${file}\` to keep it`,
+    );
+  const folder = await mkdtemp(join(tmpdir(), "pulsebus-hv-"));
+  const sinks = Object.entries(config.sinks).filter(([name]) => name === sinkOf(experiment, board));
+  const alone: Config = {
+    ...config,
+    bus: { replicas: 1, bufferMB: 4, syncAlways: false },
+    boards: { [board]: { ...config.boards[board], host: undefined } },
+    sinks: Object.fromEntries(sinks.map(([name, { plugin, options }]) => [name, { plugin, options }])),
+  };
+  try {
+    const node = await startNode(
+      { ...experiment, config: alone, outputDirectory: folder },
+      terminalLogger(CONTROLLER_HOST),
+    );
+    await command(node.bus, experiment, board, action, options).finally(() => node.close());
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+export function addHv(program: Command): void {
+  program
+    .command("hv")
+    .description("show or change a board's high voltage")
+    .argument("<config>", "the experiment's configuration")
+    .addArgument(
+      new Argument("[action]", "off ramps down; kill drops the voltage at once")
+        .choices(["status", "set", "on", "off", "kill"])
+        .default("status"),
+    )
+    .option("--board <name>", "needed where several have high voltage")
+    .addOption(new Option("--channel <n>", "all is for off and kill").choices(["0", "1", "all"]))
+    .option("--voltage <V>", "the set voltage, without its sign", anyNumber)
+    .option("--current <uA>", "the current at which the channel trips", anyNumber)
+    .option("--ramp-up <V/s>", "how fast the voltage rises", anyNumber)
+    .option("--ramp-down <V/s>", "how fast it falls", anyNumber)
+    .option("--vmax <V>", "the hardware's own limit, at most the configured maximum", anyNumber)
+    .addOption(
+      new Option("--power-down <mode>", "how a trip takes the voltage down").choices(["ramp", "kill"]),
+    )
+    .option("--wait", "wait until the ramp has ended")
+    .addOption(outputOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      "after",
+      examples(
+        "hv lab.json",
+        "hv lab.json on --channel 0 --voltage 1200 --wait",
+        "hv lab.json off --channel all",
+      ),
+    )
+    .action(hv);
+}

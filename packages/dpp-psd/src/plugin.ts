@@ -1,0 +1,149 @@
+import {
+  defineBoard,
+  messageOf,
+  suggest,
+  type Board,
+  type BoardContext,
+  type BoardModel,
+  type JsonSchema,
+  type OptionProblem,
+} from "@pulsebus/core";
+import { checkEmulator } from "./emulator/options.js";
+import { connectEmulator, connectHardware, type Connection } from "./link/connect.js";
+import type { VendorSetup } from "./link/vendor-thread.js";
+import { Digitizer, type Companion } from "./readout/digitizer.js";
+import { identify, type Identified } from "./readout/identify.js";
+import { hex } from "./registers/table.js";
+import { findModel, type Family } from "./series.js";
+import { readFreeWrites } from "./settings/free-writes.js";
+import { LINK_KEYS, optionsSchema, type DigitizerOptions } from "./settings/options.js";
+import { assumedTarget, programOf, type Target } from "./settings/program.js";
+
+export interface DigitizerDefinition<O extends DigitizerOptions> {
+  family: Family;
+  /** The decoders that offline tools find through this plugin. */
+  models: BoardModel[];
+  leastLibrary?: VendorSetup["leastRelease"];
+  moreOptions?: Record<string, JsonSchema>;
+  companion?(options: O, context: BoardContext, connection: Connection, identified: Identified): Companion;
+}
+
+const namedModel = ({ model, link }: DigitizerOptions) =>
+  model ?? (link.type === "emulator" ? link.model : undefined);
+
+/** The boards that the options may be meant for, the likeliest first. */
+function possibleTargets(family: Family, options: DigitizerOptions): Target[] {
+  const named = namedModel(options);
+  const models = named ? [findModel(family, named) ?? []].flat() : family.models;
+  const last = Math.max(...Object.keys(options.channels).map(Number));
+  const large = models.filter(({ channels }) => channels > last);
+  const { link } = options;
+  const targets = (large.length > 0 ? large : models).map((model) =>
+    assumedTarget(model, link.type === "emulator" ? link.firmwareRevision : undefined),
+  );
+  return link.type === "emulator" ? targets.slice(0, 1) : targets;
+}
+
+function checkLink({ link }: DigitizerOptions): OptionProblem[] {
+  const allowed = LINK_KEYS[link.type];
+  const problems = Object.keys(link)
+    .filter((key) => key !== "type" && !allowed.includes(key))
+    .map((key) => ({
+      path: ["link", key],
+      message: `a link of type ${link.type} has no such key. Allowed: ${allowed.join(", ")}`,
+    }));
+  const needs = (what: string) =>
+    problems.push({ path: ["link"], message: `a link of type ${link.type} needs ${what}` });
+  if (link.type === "a4818" && link.pid === undefined) needs('"pid", the number on its label');
+  if (link.type === "v4718" && (link.pid === undefined) === (link.address === undefined))
+    needs('either "address" (Ethernet) or "pid" (USB)');
+  if ((link.type === "v4718" || (link.type === "a4818" && link.bridge)) && !link.vmeBase)
+    needs('"vmeBase", the board\'s address in the crate');
+  return problems;
+}
+
+function checkOptions(family: Family, options: DigitizerOptions): OptionProblem[] {
+  const targets = possibleTargets(family, options);
+  if (targets.length === 0) {
+    const [named = "", names] = [namedModel(options), family.models.map(({ name }) => name)];
+    const message = `"${named}" is no model of ${family.plugin}.${suggest(named, names)} Allowed: ${names.join(", ")}`;
+    return [{ path: options.model ? ["model"] : ["link", "model"], message }];
+  }
+  // Until a real board has told its model and memory, options pass if they suit any that it may have.
+  const roomy =
+    options.link.type === "emulator"
+      ? []
+      : targets.map((target) => ({ ...target, memoryCode: 8 * target.memoryCode }));
+  const results = [...targets, ...roomy].map((target) => programOf(options, target));
+  const settings = results.some(({ program }) => program) ? [] : results[0].problems;
+  return [
+    ...checkLink(options),
+    ...(options.link.type === "emulator" ? checkEmulator(options.link, targets[0]) : []),
+    ...settings,
+  ];
+}
+
+/** Makes the board plugin of a family of digitizers. */
+export function defineDigitizer<O extends DigitizerOptions>(definition: DigitizerDefinition<O>) {
+  const { family } = definition;
+  const freeWritesOf = (options: O, { series }: Target, resolvePath: (path: string) => string) =>
+    options.freeWrites
+      ? readFreeWrites(resolvePath(options.freeWrites), series, Object.keys(options.channels).map(Number))
+      : [];
+
+  return defineBoard<O>({
+    name: family.plugin,
+    models: definition.models,
+    schema: optionsSchema(family, definition.moreOptions),
+    check: (options) => checkOptions(family, options),
+
+    checkFiles(options, { resolvePath }) {
+      try {
+        for (const target of possibleTargets(family, options).slice(0, 1))
+          freeWritesOf(options, target, resolvePath);
+        return [];
+      } catch (error) {
+        return [{ path: ["freeWrites"], message: messageOf(error) }];
+      }
+    },
+
+    explain(options, { resolvePath }) {
+      const targets = possibleTargets(family, options);
+      const target = targets.find((target) => programOf(options, target).program) ?? targets[0];
+      const { program, problems } = programOf(options, target);
+      return [
+        `For a ${target.name} with the smaller memory${namedModel(options) ? "" : '; "model" names another'}.`,
+        ...problems.map(({ path, message }) => `${path.join(".")}: ${message}`),
+        ...(program?.writes ?? []).map(
+          ({ address, value, register, meaning }) =>
+            `${hex(address)} = ${hex(value, 8)}  ${register.name}${meaning && `: ${meaning}`}`,
+        ),
+        ...freeWritesOf(options, target, resolvePath).map(
+          ({ address, value, mask, line }) =>
+            `${hex(address)} = ${hex(value, 8)}  under mask ${hex(mask, 8)}: ${options.freeWrites}:${line}`,
+        ),
+      ];
+    },
+
+    async create(options, context): Promise<Board> {
+      const { link } = options;
+      const emulated = (link.type === "emulator" && link.model) || possibleTargets(family, options)[0].name;
+      const connection = await (link.type === "emulator"
+        ? connectEmulator({ name: context.name, moduleUrl: family.moduleUrl, model: emulated, options: link })
+        : connectHardware(link, definition.leastLibrary));
+      try {
+        const identified = await identify(connection, family, options.model);
+        return new Digitizer(
+          options,
+          context,
+          connection,
+          identified,
+          definition.companion?.(options, context, connection, identified),
+        );
+      } catch (error) {
+        await connection.close();
+        throw error;
+      }
+    },
+  });
+}

@@ -1,0 +1,117 @@
+import { pause, PulsebusError } from "@pulsebus/core";
+import type { RegisterAccess } from "../link/link.js";
+import { ADDRESS, DAC_BUSY_BIT, STATUS } from "../registers/motherboard.js";
+import { hex } from "../registers/table.js";
+import type { Series } from "../series.js";
+import { forbiddenBecause, type FreeWrite } from "../settings/free-writes.js";
+import type { RegisterWrite } from "../settings/program.js";
+
+/** The only way in which digitizer code reaches a board: whatever it computes, a forbidden address is not written. */
+export function guarded(link: RegisterAccess, series: Series): RegisterAccess {
+  return {
+    read: (address) => link.read(address),
+    write(address, value) {
+      const resets = address === ADDRESS.reset || address === ADDRESS.reload;
+      const why = resets && !series.resets ? "this board is never reset" : forbiddenBecause(series, address);
+      return why
+        ? Promise.reject(new PulsebusError("BOARD", `register ${hex(address)} must not be written: ${why}`))
+        : link.write(address, value);
+    },
+  };
+}
+
+/** Returns whether the masked bits came to read as wanted in time. */
+export async function waitForBits(
+  board: RegisterAccess,
+  address: number,
+  mask: number,
+  wanted: number,
+  timeoutMs: number,
+): Promise<boolean> {
+  for (const deadline = performance.now() + timeoutMs; ; await pause(5)) {
+    if (((await board.read(address)) & mask) === wanted) return true;
+    if (performance.now() > deadline) return false;
+  }
+}
+
+export async function resetBoard(board: RegisterAccess): Promise<void> {
+  await board.write(ADDRESS.reset, 0);
+  await pause(100);
+  if (!(await waitForBits(board, ADDRESS.acquisitionStatus, STATUS.ready, STATUS.ready, 2000))) {
+    throw new PulsebusError("BOARD", "it is not ready after a reset; check its clock, or power-cycle it");
+  }
+}
+
+/** Writes the program, reads it back, and applies the free writes. Returns every register's final value. */
+export async function writeProgram(
+  board: RegisterAccess,
+  writes: RegisterWrite[],
+  freeWrites: FreeWrite[],
+): Promise<Map<number, number>> {
+  const write = async (address: number, value: number) => {
+    const isDac = (address & 0xf0ff) === ADDRESS.dcOffset;
+    if (
+      isDac &&
+      !(await waitForBits(board, address - ADDRESS.dcOffset + ADDRESS.channelStatus, DAC_BUSY_BIT, 0, 1000))
+    ) {
+      throw new PulsebusError(
+        "BOARD",
+        `the offset DAC behind ${hex(address)} stays busy; power-cycle the board`,
+      );
+    }
+    await board.write(address, value);
+  };
+  for (const { address, value } of writes) await write(address, value);
+
+  const registers = new Map<number, number>();
+  // The sources disagree on whether a common register reads back at its own address or at each channel's.
+  const readCommon = async (address: number, expected: number, mask: number) => {
+    const found = await board.read(address);
+    return (found ^ expected) & mask ? board.read(0x1000 + (address & 0xff)) : found;
+  };
+  const faults: string[] = [];
+  for (const { address, value, mask, register } of writes) {
+    const found = await (register.scope === "common"
+      ? readCommon(address, value, mask)
+      : board.read(address));
+    if ((found ^ value) & mask)
+      faults.push(
+        `${hex(address)} (${register.name}) reads ${hex(found, 8)} after ${hex(value, 8)} was written`,
+      );
+    registers.set(address, value);
+  }
+  if (faults.length > 0) {
+    throw new PulsebusError(
+      "BOARD",
+      `register ${faults.slice(0, 5).join("; ")}; check the firmware's release and the link, or power-cycle the board`,
+    );
+  }
+
+  // These are not read back, since many of the registers that they are for cannot be read.
+  for (const { address, value, mask } of freeWrites) {
+    const old = mask === 0xffffffff ? 0 : (registers.get(address) ?? (await board.read(address)));
+    registers.set(address, ((old & ~mask) | (value & mask)) >>> 0);
+    await write(address, registers.get(address) ?? 0);
+  }
+  return registers;
+}
+
+/** Returns the channels that did not report it done. The 725S and 730S need none, and may never do so. */
+export async function calibrate(
+  board: RegisterAccess,
+  { calibration }: Series,
+  channels: number[],
+): Promise<number[]> {
+  if (!calibration) return [];
+  const done = 1 << calibration.doneBit;
+  const statusOf = (channel: number) => ADDRESS.channelStatus + 0x100 * channel;
+  for (const channel of channels) await waitForBits(board, statusOf(channel), DAC_BUSY_BIT, 0, 1000);
+  for (const value of calibration.writes) await board.write(ADDRESS.adcCalibration, value);
+  const failed: number[] = [];
+  for (const channel of channels) {
+    if (!(await waitForBits(board, statusOf(channel), done, done, failed.length > 0 ? 0 : 1000)))
+      failed.push(channel);
+  }
+  if (calibration.afterwards !== undefined) await board.write(ADDRESS.adcCalibration, calibration.afterwards);
+  return failed;
+}
