@@ -131,19 +131,29 @@ export function defineDigitizer<O extends DigitizerOptions>(definition: Digitize
       const connection = await (link.type === "emulator"
         ? connectEmulator({ name: context.name, moduleUrl: family.moduleUrl, model: emulated, options: link })
         : connectHardware(link, definition.leastLibrary));
-      try {
-        const identified = await identify(connection, family, options.model);
-        return new Digitizer(
-          options,
-          context,
-          connection,
-          identified,
-          definition.companion?.(options, context, connection, identified),
-        );
-      } catch (error) {
-        await connection.close();
-        throw error;
-      }
+      return openDigitizer(definition, options, context, connection);
     },
   });
+}
+
+/** Identifies the board behind a connection, and gives its hooks. It writes nothing. */
+export async function openDigitizer<O extends DigitizerOptions>(
+  definition: DigitizerDefinition<O>,
+  options: O,
+  context: BoardContext,
+  connection: Connection,
+): Promise<Board> {
+  try {
+    const identified = await identify(connection, definition.family, options.model);
+    return new Digitizer(
+      options,
+      context,
+      connection,
+      identified,
+      definition.companion?.(options, context, connection, identified),
+    );
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
 }

@@ -81,11 +81,13 @@ export function addServe(program: Command): void {
     .argument("<config>", "the experiment's configuration")
     .option("--host <name>", "run the plugins that the configuration places on this host")
     .addOption(outputOption())
+    .option("--port <n>", "tmp")
     .option("--discard", DISCARD_HELP)
     .addHelpText("after", examples("serve lab.json", "serve lab.json --host crate"))
     .action(async (file: string, options: ServeOptions) => {
       const experiment = await load(file, { output: options.output, host: options.host });
-      if (options.host !== undefined) return serveHost(experiment, options.host);
+      if (options.host !== undefined && options.host !== CONTROLLER_HOST)
+        return serveHost(experiment, options.host);
       await asController(experiment, async (session) => {
         if (options.discard) await finishEarlierRuns(session, true);
         session.log.info(`run control is ready; \`pulsebus start ${file}\` starts a run`);

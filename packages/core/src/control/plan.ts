@@ -38,7 +38,13 @@ export function assignmentOf(plan: RunPlan, name: string): Assignment {
   const { plugin, options } = entryOf(config, name);
   const isSink = name in config.sinks;
   return {
-    ...{ run, name, plugin, options, startedAt, comment, bufferBytes },
+    run,
+    name,
+    plugin,
+    options,
+    startedAt,
+    comment,
+    bufferBytes,
     eventLimit: plan.events,
     sources: (isSink ? boardsBehind(config, name) : []).map((board) => ({
       ...plan.sources[board],

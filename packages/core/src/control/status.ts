@@ -139,7 +139,11 @@ export function pluginStatuses(sources: StatusSources): Pick<Status, "hosts" | "
     });
     return {
       ...common(name),
-      ...{ model, identity, lostTriggers, realTimeS, deadTimeS },
+      model,
+      identity,
+      lostTriggers,
+      realTimeS,
+      deadTimeS,
       bytesPerS: rateOf(name, `${name} bytes`),
       blocked: isLive(name) && task?.blocked === true,
       channels: Object.fromEntries(channels),

@@ -28,8 +28,15 @@ interface Input {
 }
 
 const UNREAD: InputPosition = {
-  ...{ events: 0, missed: 0, rejected: 0, duplicates: 0 },
-  ...{ position: 0, sequence: -1, elapsedMs: -1, clockNs: -1, ended: false },
+  events: 0,
+  missed: 0,
+  rejected: 0,
+  duplicates: 0,
+  position: 0,
+  sequence: -1,
+  elapsedMs: -1,
+  clockNs: -1,
+  ended: false,
 };
 
 export interface InputSetup {

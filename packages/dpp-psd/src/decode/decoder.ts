@@ -175,7 +175,10 @@ export function rawModel(
 ): BoardModel {
   const number = name.slice(1);
   return {
-    ...{ name, tickNs, firmwareCode, lostTriggerStep },
+    name,
+    tickNs,
+    firmwareCode,
+    lostTriggerStep,
     pattern: new RegExp(
       [`(?<![a-z0-9])(x|dt5|vx?1|n6)${number}(?!\\d)`, `^${number}$`, ...(alias ? [alias] : [])].join("|"),
       "i",

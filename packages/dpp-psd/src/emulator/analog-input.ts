@@ -29,7 +29,7 @@ export class AnalogInput {
   ) {
     const random = new Random(seed);
     this.noise = new Float32Array(NOISE_LENGTH).map(
-      () => adc.baselineLsb + adc.noiseLsb * random.normal() + 0.5,
+      () => adc.baselineLsb + adc.noiseLsb * random.roughNormal() + 0.5,
     );
     this.quiet = Uint16Array.from(this.noise, (value) => Math.max(0, Math.min(adc.fullScale, value)));
   }

@@ -69,7 +69,9 @@ export class EmulatedChannel {
 
     const preTrigger = samples("preTriggerNs");
     this.probes = waveform && {
-      ...{ layout: waveform, firmware, preTrigger },
+      layout: waveform,
+      firmware,
+      preTrigger,
       shapedTrigger: samples("shapedTriggerNs"),
       psdThreshold: Number(settings.psdThreshold),
       validated: settings.triggerMode === "coincidence",
@@ -125,12 +127,20 @@ export class EmulatedChannel {
     const first = crossing && crossing.index - 1 - this.firmware.settings.discriminator.interpolation;
     const at = (settings.extras === "crossingSamples" ? first : crossing?.at) ?? event.trigger;
     this.candidates.push({
-      ...{ channel: this.setup.channel, qlong, qshort, pileUp, clipped, baseline },
+      channel: this.setup.channel,
+      qlong,
+      qshort,
+      pileUp,
+      clipped,
+      baseline,
       tick: Math.max(0, originTick + Math.floor(at)),
       fineTime: Math.floor((at - Math.floor(at)) * 1024),
       before: crossing?.before ?? 0,
       after: crossing?.after ?? 0,
-      ...{ triggers: 0, lostTriggers: 0, afterLoss: false, lostStep: false },
+      triggers: 0,
+      lostTriggers: 0,
+      afterLoss: false,
+      lostStep: false,
       traces: this.probes && tracesOf(samples, seen, event, this.probes),
       forced: !crossing,
     });

@@ -32,10 +32,15 @@ export class Random {
     return Math.sqrt(-2 * Math.log(this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }
 
-  /** Exact for small means; for larger ones, a normal number from a table, which is several times faster. */
+  /** From a table, which is several times faster and has no value beyond about four. */
+  roughNormal(): number {
+    return NORMALS[(this.uniform() * NORMALS.length) | 0];
+  }
+
+  /** Exact for small means; for larger ones, a normal number. */
   poisson(mean: number): number {
+    if (mean > 3) return mean + Math.sqrt(mean) * this.roughNormal();
     let left = this.uniform();
-    if (mean > 3) return mean + Math.sqrt(mean) * NORMALS[(left * NORMALS.length) | 0];
     if (left < 1 - mean) return 0;
     let count = 0;
     for (let chance = Math.exp(-mean); left > chance && count < 30; chance *= mean / ++count) left -= chance;

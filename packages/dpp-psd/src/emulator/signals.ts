@@ -52,7 +52,7 @@ function organic({ gainMVPerMeV = 250 }: SignalOptions, tickNs: number): Detecto
       600,
       tickNs,
     );
-  const [gamma, proton] = [shapeOf(0.6, 0.24, 0.16), shapeOf(0.34, 0.3, 0.36)];
+  const [gamma, proton] = [shapeOf(0.76, 0.15, 0.09), shapeOf(0.48, 0.27, 0.25)];
   return (random, neutron) => {
     const meV = 0.1 + random.exponential(neutron ? 0.5 : 0.7);
     const shape = neutron ? proton : gamma;

@@ -138,12 +138,20 @@ export class ChannelFirmware {
     const { settings } = this;
     const trigger = crossing?.index ?? at;
     const measured = measure(samples, seen, trigger, baseline, settings);
-    const event = Object.assign(measured, {
+    const { qlong, qshort, clipped, pileUpAt, gateEnd, retriggered } = measured;
+    const pileUp = pileUpAt !== undefined || this.nextIsPiledUp;
+    const event = {
+      qlong,
+      qshort,
+      clipped,
+      pileUpAt,
+      gateEnd,
+      retriggered,
       trigger,
       crossing,
       baseline,
-      pileUp: measured.pileUpAt !== undefined || this.nextIsPiledUp,
-    });
+      pileUp,
+    };
     const busyUntil = Math.max(
       trigger + 1,
       measured.gateEnd,

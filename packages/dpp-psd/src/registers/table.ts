@@ -45,7 +45,10 @@ export const register = (
   fields: Field[],
   more: Partial<Register> = {},
 ): Register => ({
-  ...{ address, name, scope, fields },
+  address,
+  name,
+  scope,
+  fields,
   ...more,
 });
 

@@ -100,17 +100,14 @@ export class TriggerWiring {
   /** Between two channels, AND, OR and majority all come to "the other one has fired". */
   private wireInsideCouple({ channels, anti }: CoincidenceRule): string | undefined {
     const couple = coupleOf(channels[0]);
-    // The validation would trigger a channel that is not under the condition itself, unless it is an AND.
-    const validation = anti && channels.length === 2 ? "or" : "and";
     this.setOnCouple(couple, {
-      coupleValidation: validation,
+      coupleValidation: "and",
       validationInputs: 0,
       validationLogic: "or",
       validationLevel: 0,
     });
-    for (const channel of channels)
-      this.of(channel).triggerLatency = validation === "or" ? 0 : LATENCY.couple;
-    return this.request(couple, validation);
+    for (const channel of channels) this.of(channel).triggerLatency = anti ? 0 : LATENCY.couple;
+    return this.request(couple, anti ? "or" : "and");
   }
 
   private wireBetweenCouples({ channels, logic }: CoincidenceRule, inputs: number[]): string | undefined {

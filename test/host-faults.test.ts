@@ -1,0 +1,181 @@
+import { existsSync, rmSync } from "node:fs";
+import { expect, test } from "vitest";
+import { busOf, startBroker } from "./rig/broker.js";
+import { readFiles } from "./rig/events.js";
+import { createExperiment, moody, numbered } from "./rig/experiment.js";
+import { launch, PULSEBUS, until } from "./rig/lab.js";
+
+const lists = { plugin: "list" };
+
+test("a sink at a tenth of the speed fills the stream: readout waits, memory stays level, and nothing is lost", async () => {
+  const lab = createExperiment({
+    bus: { bufferMB: 4 },
+    boards: { front: numbered({ rateHz: 1e6 }) },
+    sinks: { lists, slow: moody() },
+  });
+  lab.write("crawl", "");
+  await lab.serveAll();
+  await lab.ask("start");
+  const { sinks, hosts } = await lab.when(
+    ({ boards, alarms }) =>
+      boards.front.deadTimeS > 2 && alarms.some(({ message }) => /has waited/.test(message)),
+  );
+  expect(sinks.slow.backlog).toBeLessThan(300_000);
+  expect(hosts.controller.memoryBytes).toBeLessThan(400e6);
+  const record = await lab.finish();
+  expect([record.status, record.boards.front.waitedForBrokerS > 2]).toEqual(["complete", true]);
+  await lab.expectFilesOfUndisturbedRun();
+});
+
+test.each([
+  ["hang", /sink "moody": it did not finish; the broker keeps its data/],
+  ["throw", /out of sorts; the broker keeps its data/],
+])(
+  "a sink that does %s makes the run incomplete, and gets its data when it is back",
+  async (mood, reason) => {
+    const lab = createExperiment({
+      control: { stopTimeoutS: 2 },
+      boards: { front: numbered() },
+      sinks: { lists, moody: moody("desk") },
+    });
+    await lab.serveAll("desk");
+    await lab.ask("start");
+    await lab.flowing("moody");
+    lab.write(mood, "");
+    await lab.when(({ sinks }) => sinks.moody.backlog > 20_000);
+    expect(await lab.run("stop", "lab.json")).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(reason),
+    });
+    const { status, boards, sinks } = lab.record();
+    expect([status, sinks.lists.events]).toEqual(["incomplete", boards.front.events]);
+
+    rmSync(lab.path(mood));
+    await lab.restart("desk");
+    await lab.verdict(1, /^complete/);
+    await lab.expectFilesOfUndisturbedRun();
+  },
+);
+
+test("when a board's host is killed, all that it had published is written, and the other board goes on", async () => {
+  const lab = createExperiment({
+    control: { hostTimeoutS: 4 },
+    boards: { front: numbered({}, "crate"), back: numbered() },
+    sinks: { lists },
+  });
+  await lab.serveAll("crate");
+  await lab.ask("start");
+  await lab.flowing("front", "lists");
+  await lab.processes.crate.kill();
+  await lab.when(({ alarms }) =>
+    alarms.some(({ source, message }) => source === "front" && /has been silent/.test(message)),
+  );
+  await lab.flowing("back");
+  const { status, reasons, boards } = await lab.finish();
+  expect([status, reasons[0]]).toEqual([
+    "incomplete",
+    expect.stringContaining(`it had published ${boards.front.published} events`),
+  ]);
+  await lab.expectFilesOfUndisturbedRun();
+});
+
+test("when the only process is killed, the next start finishes its run from the broker's store", async () => {
+  const lab = createExperiment({ boards: { front: numbered() }, sinks: { lists, slow: moody() } });
+  lab.write("hang", "");
+  const first = lab.spawn("run", "lab.json");
+  const { boards } = await lab.when(({ sinks }) => sinks.slow.backlog > 30_000);
+  await first.kill();
+  expect((await lab.run("verify", "data/run_001")).stdout).toMatch(/under way, or was interrupted/);
+
+  rmSync(lab.path("hang"));
+  expect((await lab.ok("run", "lab.json", "--events", "1000")).stderr).toMatch(
+    /From an earlier start: Run 1 is incomplete/,
+  );
+  const record = lab.record(1);
+  expect(record.reasons[0]).toMatch(/board "front": its host "controller" died and was restarted/);
+  expect(record.sinks.slow.events).toBe(record.boards.front.published);
+  expect(record.sinks.slow.events).toBeGreaterThan(boards.front.events / 2);
+  expect([lab.record(2).status, existsSync(lab.path("data/.pulsebus"))]).toEqual(["complete", false]);
+  await lab.expectFilesOfUndisturbedRun();
+});
+
+test("a restarted sink without a checkpoint hook makes the run incomplete", async () => {
+  const lab = createExperiment({
+    boards: { front: numbered() },
+    sinks: { plain: { plugin: "./plain.mjs", host: "desk" } },
+  });
+  lab.write(
+    "plain.mjs",
+    'export default { kind: "sink", name: "plain", apiVersion: 1, create: () => ({}) };',
+  );
+  await lab.serveAll("desk");
+  await lab.ask("start");
+  await lab.flowing("plain");
+  await lab.restart("desk");
+  expect((await lab.finish()).reasons).toEqual([
+    expect.stringMatching(/restarted and has no checkpoint hook/),
+  ]);
+});
+
+test("optional sinks that are absent or stuck hold nothing up", async () => {
+  const sinks = {
+    lists,
+    absent: moody("nowhere", { optional: true }),
+    stuck: moody(undefined, { optional: true }),
+  };
+  const lab = createExperiment({
+    bus: { bufferMB: 4 },
+    boards: { front: numbered({ rateHz: 1e9, events: 1e6 }) },
+    sinks,
+  });
+  lab.write("hang", "");
+  await lab.ok("run", "lab.json");
+  expect(lab.record()).toMatchObject({
+    status: "complete",
+    sinks: { lists: { events: 1e6 } },
+    warnings: expect.arrayContaining([expect.stringMatching(/"absent": it never started/)]),
+  });
+});
+
+test("a disk that runs short gives a warning, then a stop with readable files", async () => {
+  const lab = createExperiment({ boards: { front: numbered() }, sinks: { lists } });
+  // The limit is passed by a disk that this process alone sees shrink.
+  lab.write(
+    "shrinking.mjs",
+    `import fs from "node:fs"; import { syncBuiltinESMExports } from "node:module";
+     fs.promises.statfs = async () => ({ bsize: 1e6, blocks: 1e5, bavail: fs.existsSync("full") ? 400 : fs.existsSync("short") ? 1500 : 9e4 });
+     syncBuiltinESMExports();`,
+  );
+  const run = launch(process.execPath, ["--import", "./shrinking.mjs", PULSEBUS, "run", "lab.json"], {
+    cwd: lab.folder,
+  });
+  await lab.flowing("lists");
+  lab.write("short", "");
+  await run.says(/warning: the disk of host "controller" has 1500 MB free; a run stops below 500 MB/);
+  lab.write("full", "");
+  expect((await run.exited).code).toBe(1);
+  expect(lab.record().reasons).toEqual([
+    expect.stringMatching(/stopped early: the disk of host "controller" has 400 MB free/),
+  ]);
+  await lab.expectFilesOfUndisturbedRun();
+});
+
+test("a write that the system refuses leaves whole records, and the rest follows when there is room", async () => {
+  const lab = createExperiment({
+    bus: busOf(await startBroker()),
+    boards: { front: numbered({ rateHz: 200_000 }) },
+    sinks: { lists },
+  });
+  const cramped = launch(
+    "sh",
+    ["-c", 'ulimit -f 2001; exec "$@"', "sh", process.execPath, PULSEBUS, "run", "lab.json"],
+    { cwd: lab.folder },
+  );
+  expect((await cramped.exited).code).toBe(1);
+  expect(lab.record().reasons.join()).toMatch(/run_001_ls_\d.dat: the file has reached the size limit/);
+  expect(await readFiles(lab.path("data/run_001"))).toMatchObject({ faults: [] });
+
+  await lab.ok("run", "lab.json", "--events", "10");
+  await until(() => lab.record(1).sinks.lists.events === lab.record(1).boards.front.events);
+  await lab.expectFilesOfUndisturbedRun();
+});
