@@ -26,7 +26,8 @@ async function audit(folder, events) {
   for await (const { timeNs } of (await Recording.open([folder], { models })).events())
     for (const time of timeNs) seen[time / 1000]++;
   totals.events += events;
-  for (const times of seen) times === 0 ? totals.lost++ : (totals.doubled += times - 1);
+  totals.lost += seen.filter((times) => times === 0).length;
+  totals.doubled += seen.reduce((sum, times) => sum + Math.max(0, times - 1), 0);
 }
 
 test.each([...Array(Math.ceil(KILLS / PER_RUN)).keys()])(

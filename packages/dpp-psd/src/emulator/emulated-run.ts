@@ -10,7 +10,7 @@ export interface RunSetup {
   series: Series;
   channels: number;
   options: EmulatorOptions;
-  read(address: number): number;
+  read: (address: number) => number;
 }
 
 /** An emulated board from its start to its next clear. All that it does follows from its registers at the start. */

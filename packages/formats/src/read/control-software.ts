@@ -196,7 +196,7 @@ export function openAsciiList(file: Candidate, lines: string[]): EventFile | und
           readRow(fields, header, rows);
         } catch (fault) {
           if (!(fault instanceof RowFault)) throw fault;
-          faults.add(`${file.path}:${first + k}: ${fault.why}; the row is left out`);
+          faults.add(`${file.path}:${first + k}: ${fault.message}; the row is left out`);
         }
         if (rows.builder.full) yield rows.take();
       }

@@ -141,7 +141,7 @@ async function* readRows(file: Candidate, table: Table, faults: Faults): AsyncGe
         rows.add(lines[k], first + k, unterminated);
       } catch (fault) {
         if (!(fault instanceof RowFault)) throw fault;
-        faults.add(`${file.path}:${first + k}: ${fault.why}; the row is left out`);
+        faults.add(`${file.path}:${first + k}: ${fault.message}; the row is left out`);
       }
       if (rows.builder.full) yield rows.builder.take();
     }

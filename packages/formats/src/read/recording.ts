@@ -96,12 +96,12 @@ export class Recording {
   }
 
   /** File after file, as they were named. */
-  events(): AsyncGenerator<FileEvents> {
+  events(): AsyncGenerator<FileEvents, void> {
     return this.readChains(this.chains);
   }
 
   /** Files of different channels or boards side by side, roughly as their events once arrived. */
-  async *eventsInStep(): AsyncGenerator<FileEvents> {
+  async *eventsInStep(): AsyncGenerator<FileEvents, void> {
     const lanes = new Map<string, Chain[]>();
     for (const chain of this.chains) {
       const [{ source, channel, path }] = chain;
@@ -116,8 +116,7 @@ export class Recording {
     }));
     try {
       for (;;) {
-        for (const reader of readers)
-          reader.held ??= (await reader.source.next()).value as FileEvents | undefined;
+        for (const reader of readers) reader.held ??= (await reader.source.next()).value ?? undefined;
         const held = readers.flatMap((reader) => reader.held ?? []);
         if (held.length === 0) return;
         // No lane runs ahead of the one whose batch ends first, which is therefore passed on whole.
@@ -135,7 +134,7 @@ export class Recording {
     }
   }
 
-  private async *readChains(chains: Chain[]): AsyncGenerator<FileEvents> {
+  private async *readChains(chains: Chain[]): AsyncGenerator<FileEvents, void> {
     for (const chain of chains) {
       const carried = new Map<string, unknown>();
       for (const file of chain) {

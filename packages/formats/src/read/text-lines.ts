@@ -77,10 +77,8 @@ export function separatorOf(line: string): string {
   return best.fields > 1 ? best.separator : " ";
 }
 
-/** Why a row cannot be read. It carries no stack, since a damaged file may have millions. */
-export class RowFault {
-  constructor(readonly why: string) {}
-}
+/** Why a row cannot be read. */
+export class RowFault extends Error {}
 
 const quoted = (text: string | undefined) => JSON.stringify((text ?? "").trim().slice(0, 30));
 
