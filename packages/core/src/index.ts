@@ -19,6 +19,7 @@ export * from "./plugins/api.js";
 export * from "./plugins/registry.js";
 
 export * from "./config/document.js";
+export * from "./config/edit.js";
 export * from "./config/experiment.js";
 export * from "./config/schema.js";
 export { isRecord, validate } from "./config/validate.js";
@@ -35,6 +36,7 @@ export { Controller } from "./control/controller.js";
 export { judgeDisk } from "./control/disk-watch.js";
 export type { RunRequest } from "./control/plan.js";
 export * from "./control/record.js";
+export { LOG_FILE } from "./control/run-journal.js";
 export { runName, runNumbersIn } from "./control/run-folders.js";
 export type { Alarm, BoardStatus, RunState, RunSummary, SinkStatus, Status } from "./control/status.js";
 export * from "./control/verify.js";

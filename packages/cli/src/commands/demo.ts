@@ -1,15 +1,24 @@
 import type { Command } from "commander";
 import { parseExperiment } from "@pulsebus/core";
-import { examples, outputOption, withLimits, type LimitOptions } from "../arguments.js";
+import { examples, outputOption, runRequestOf, withLimits, type LimitOptions } from "../arguments.js";
 import { createRegistry } from "../built-in.js";
+import { pageFor, withPage, type PageOptions } from "../control-room.js";
 import { openRecording } from "../recordings.js";
-import { asController } from "../session.js";
+import { asController, finishEarlierRuns, type Session } from "../session.js";
 import { replayStarter, template } from "../templates.js";
 import { runOnce } from "./run.js";
+import { serveUntilInterrupted } from "./serve.js";
 
-interface DemoOptions extends LimitOptions {
+interface DemoOptions extends LimitOptions, PageOptions {
   output?: string;
   model?: string;
+}
+
+async function stayUp(session: Session, options: DemoOptions): Promise<void> {
+  await finishEarlierRuns(session);
+  if (!session.interrupted.aborted) await session.controller.start(runRequestOf(options));
+  session.log.info("Ctrl-C ends the demo");
+  await serveUntilInterrupted(session);
 }
 
 async function demo(files: string[], options: DemoOptions): Promise<void> {
@@ -20,12 +29,18 @@ async function demo(files: string[], options: DemoOptions): Promise<void> {
     { directory: process.cwd() },
     { registry: createRegistry(), output: options.output },
   );
-  await asController(experiment, (session) => runOnce(session, options));
+  const servePage = await pageFor(options);
+  const endsByItself = files.length > 0 || options.duration !== undefined || options.events !== undefined;
+  await asController(experiment, (session) =>
+    servePage(session, () => (endsByItself ? runOnce(session, options) : stayUp(session, options))),
+  );
 }
 
 export function addDemo(program: Command): void {
   withLimits(
-    program.command("demo").description("an emulated neutron and gamma experiment, with the control room"),
+    withPage(program.command("demo")).description(
+      "an emulated neutron and gamma experiment, with the control room",
+    ),
   )
     .argument("[file...]", "replay these files in place of the emulator")
     .option("--model <model>", "their digitizer, where neither a file nor its name tells it")

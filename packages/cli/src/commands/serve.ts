@@ -13,12 +13,13 @@ import {
 } from "@pulsebus/core";
 import { examples, outputOption } from "../arguments.js";
 import { load } from "../built-in.js";
+import { pageFor, spectraForPage, withPage, type PageOptions } from "../control-room.js";
 import { asController, finishEarlierRuns, reportRun, stopRun, type Session } from "../session.js";
 import { terminalLogger } from "../terminal/output.js";
 import { interruption, whenAborted } from "../terminal/signals.js";
 import { DISCARD_HELP } from "./run.js";
 
-interface ServeOptions {
+interface ServeOptions extends PageOptions {
   host?: string;
   output?: string;
   discard?: boolean;
@@ -75,23 +76,27 @@ const noController = new BrokerUnreachable(
 );
 
 export function addServe(program: Command): void {
-  program
-    .command("serve")
-    .description("stay up across runs: as run control, or with --host as one of the other hosts")
+  withPage(program.command("serve"))
+    .description(
+      "stay up across runs: as run control with its web page, or with --host as one of the other hosts",
+    )
     .argument("<config>", "the experiment's configuration")
     .option("--host <name>", "run the plugins that the configuration places on this host")
     .addOption(outputOption())
-    .option("--port <n>", "tmp")
+
     .option("--discard", DISCARD_HELP)
     .addHelpText("after", examples("serve lab.json", "serve lab.json --host crate"))
     .action(async (file: string, options: ServeOptions) => {
-      const experiment = await load(file, { output: options.output, host: options.host });
-      if (options.host !== undefined && options.host !== CONTROLLER_HOST)
-        return serveHost(experiment, options.host);
-      await asController(experiment, async (session) => {
-        if (options.discard) await finishEarlierRuns(session, true);
-        session.log.info(`run control is ready; \`pulsebus start ${file}\` starts a run`);
-        await serveUntilInterrupted(session);
-      });
+      const { output, host = CONTROLLER_HOST } = options;
+      if (host !== CONTROLLER_HOST) return serveHost(await load(file, { output, host }), host);
+      const experiment = await load(file, { output, extraSinks: spectraForPage });
+      const servePage = await pageFor(options);
+      await asController(experiment, (session) =>
+        servePage(session, async () => {
+          if (options.discard) await finishEarlierRuns(session, true);
+          session.log.info(`run control is ready; \`pulsebus start ${file}\` starts a run`);
+          await serveUntilInterrupted(session);
+        }),
+      );
     });
 }

@@ -13,6 +13,8 @@ import { checkWiring, entryOf, type Wiring } from "./wiring.js";
 /** A configuration that has passed every check, with its defaults filled in and its plugins loaded. */
 export interface Experiment extends CheckContext {
   config: Config;
+  /** The same without the sinks that `LoadOptions.extraSinks` has added. */
+  declared: Config;
   /** The file that it was read from, if any. */
   file?: string;
   text: string;
@@ -34,6 +36,8 @@ export interface LoadOptions {
   host?: string;
   /** The caller only talks to a served experiment, so no plugin's files need to be here. */
   remote?: boolean;
+  /** Built-in sinks that this process adds for its own use, such as spectra for the page. */
+  extraSinks?(config: Config): Config["sinks"];
 }
 
 export async function loadExperiment(file: string, options: LoadOptions): Promise<Experiment> {
@@ -90,9 +94,16 @@ export async function parseExperiment(
   problems.push(...checkWiring(wiring, plugins), ...checkBus(config));
   if (problems.length > 0) throw document.error(problems);
 
+  const extra = options.extraSinks?.(config) ?? {};
+  for (const [name, entry] of Object.entries(extra)) {
+    const plugin = await options.registry.load(entry.plugin, directory);
+    await checkOptions(plugin, entry.options, context, { local: false });
+    plugins.set(name, plugin);
+  }
   return {
     ...context,
-    config,
+    config: { ...config, sinks: { ...config.sinks, ...extra } },
+    declared: config,
     file,
     text,
     directory,

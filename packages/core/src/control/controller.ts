@@ -155,13 +155,14 @@ export class Controller {
     return this.actions.run(() => (on ? this.startPreview() : this.endPreview()));
   }
 
-  /** Puts a changed configuration in force, between runs. */
+  /** Puts a changed configuration in force. A run that is under way keeps its own. */
   async apply(text: string): Promise<void> {
     const offered = await this.settings.check(text);
-    if (this.current || this.preparing) throw this.busy();
+    if (this.preparing)
+      throw new PulsebusError("RUN_STATE", "a run is starting; change the settings when it has");
     await this.actions.run(async () => {
-      if (this.current) throw this.busy();
       this.settings.adopt(offered);
+      this.log.info(`the settings have been changed${this.current ? ", with effect from the next run" : ""}`);
       await this.configureHosts();
       if (this.previewed) await this.startPreview();
     });

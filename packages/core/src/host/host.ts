@@ -97,7 +97,7 @@ export class Host {
   async reload(): Promise<boolean> {
     const before = this.experiment;
     const after = await before.reload().catch(() => before);
-    if (structuralChanges(before.config, after.config).length === 0) this.experiment = after;
+    if (structuralChanges(before.declared, after.declared).length === 0) this.experiment = after;
     return this.experiment.fingerprint !== before.fingerprint;
   }
 

@@ -1,4 +1,4 @@
-import { mkdir, readdir } from "node:fs/promises";
+import { mkdir, readdir, rmdir } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { writeAtomically } from "../atomic-write.js";
 import type { Bus } from "../bus/bus.js";
@@ -131,6 +131,8 @@ export class SinkTask {
     await this.files.close();
     this.ledger.files = await this.files.entries(() => this.progress++);
     await this.save({ done: true });
+    // A filter has no files, and needs no folder.
+    await rmdir(this.files.directory).catch(() => undefined);
   }
 
   private async open(saved: Checkpoint | undefined): Promise<Sink> {

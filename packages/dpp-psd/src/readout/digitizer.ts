@@ -14,6 +14,7 @@ import type { Settings } from "../registers/codecs.js";
 import { ADDRESS, RUN_BIT, STATUS } from "../registers/motherboard.js";
 import { hex } from "../registers/table.js";
 import { readFreeWrites } from "../settings/free-writes.js";
+import { gateRulesOf } from "../settings/gate-rules.js";
 import { keysOf, type DigitizerOptions } from "../settings/options.js";
 import { programOf, type Program } from "../settings/program.js";
 import { Acquisition } from "./acquisition.js";
@@ -148,6 +149,10 @@ export class Digitizer implements Board {
   command(name: string, args: unknown): unknown {
     const commands: Companion["commands"] = {
       trigger: () => this.board.write(ADDRESS.softwareTrigger, 0),
+      "gate-rules": () => ({
+        ...gateRulesOf(this.identified.target.series),
+        channels: Object.fromEntries(this.programFor(true).channels),
+      }),
       calibrate: () => {
         if (this.acquisition?.running)
           throw new PulsebusError("RUN_STATE", "the ADCs can be calibrated only between runs");

@@ -2,6 +2,7 @@ import {
   countsOf,
   createSpectra,
   fillSpectra,
+  SPECTRUM_KINDS,
   trimmed,
   untrimmed,
   type Binning,
@@ -113,6 +114,7 @@ export const histograms = defineSink<HistogramOptions, Entry[]>({
           });
       },
       status: () => ({
+        spectra: SPECTRUM_KINDS,
         channels: [...entries.values()].slice(0, 512).map(({ board, channel }) => [board, channel]),
       }),
       command(name, args) {

@@ -1,0 +1,162 @@
+import { Flag, type Events } from "@pulsebus/core";
+import {
+  dividingPsd,
+  fitBands,
+  LEAST_EVENTS,
+  separationAt,
+  type BandFit,
+  type Histogram,
+  type Separation,
+} from "./bands.js";
+import type { Cut } from "./cuts.js";
+import { MAX_QLONG, MAX_QSHORT } from "./pulse.js";
+
+/** PSD against Qlong: row r holds the PSD spectrum of the events from `edges[r]` up to `edges[r + 1]`. */
+export interface PsdMap {
+  edges: number[];
+  psd: Omit<Histogram, "counts"> & { bins: number };
+  counts: Float64Array;
+}
+
+/** Rows that widen with the charge, by about 2 % each, with an edge at each of `wanted`. */
+export function createPsdMap(wanted: number[] = []): PsdMap {
+  const edges = new Set([1, 65_536, ...wanted.map((edge) => Math.max(1, Math.min(65_536, Math.ceil(edge))))]);
+  const roundStep = (edge: number) =>
+    [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000].findLast((step) => step <= edge / 50) ?? 1;
+  for (let edge = 1; edge < 65_536; edge += roundStep(edge) - (edge % roundStep(edge))) edges.add(edge);
+  const psd = { from: -0.2, width: 0.002, bins: 600 };
+  return {
+    edges: [...edges].sort((a, b) => a - b),
+    psd,
+    counts: new Float64Array((edges.size - 1) * psd.bins),
+  };
+}
+
+const UNTRUSTED = Flag.pileUp | Flag.clipped | Flag.saturated | Flag.fake;
+
+/** Whether an event's charges can be taken as they are. */
+export const isClean = ({ flags, qlong, qshort }: Events, i: number) =>
+  !(flags[i] & UNTRUSTED) && qlong[i] > 0 && qlong[i] < MAX_QLONG && qshort[i] !== MAX_QSHORT;
+
+export function fillPsdMap({ edges, psd, counts }: PsdMap, events: Events): void {
+  const rowOf = new Uint16Array(65_536);
+  edges.forEach((edge, row) => rowOf.fill(row, edge, edges[row + 1] ?? edge));
+  for (let i = 0; i < events.length; i++) {
+    const bin = Math.floor((1 - events.qshort[i] / events.qlong[i] - psd.from) / psd.width + 1e-9);
+    if (bin >= 0 && bin < psd.bins && isClean(events, i)) counts[rowOf[events.qlong[i]] * psd.bins + bin]++;
+  }
+}
+
+export function psdSpectrum(
+  { edges, psd, counts }: PsdMap,
+  qlongMin: number,
+  qlongMax: number,
+): Histogram & { counts: Float64Array } {
+  const sum = new Float64Array(psd.bins);
+  for (let row = 0; row + 1 < edges.length; row++) {
+    if (edges[row] >= qlongMin && edges[row] < qlongMax)
+      for (let bin = 0; bin < psd.bins; bin++) sum[bin] += counts[row * psd.bins + bin];
+  }
+  return { counts: sum, from: psd.from, width: psd.width };
+}
+
+export interface Slice {
+  qlongMin: number;
+  qlongMax: number;
+  events: number;
+  /** Left out where there are no two bands; `verdict` then says why. */
+  fit?: BandFit & { separation: Separation };
+  verdict: "two bands" | "one band only" | "too few events";
+}
+
+export function fitSlice(map: PsdMap, qlongMin: number, qlongMax: number): Slice {
+  const spectrum = psdSpectrum(map, qlongMin, qlongMax);
+  const events = spectrum.counts.reduce((sum, count) => sum + count, 0);
+  const fit = fitBands(spectrum);
+  return {
+    qlongMin,
+    qlongMax,
+    events,
+    fit: fit && { ...fit, separation: separationAt(fit, dividingPsd(fit)) },
+    verdict: fit ? "two bands" : events < LEAST_EVENTS ? "too few events" : "one band only",
+  };
+}
+
+/** The Qlong at which each of these shares of the events has been passed, on a row's edge. */
+export function chargeQuantiles({ edges, psd, counts }: PsdMap, shares: number[]): number[] {
+  let sum = 0;
+  const below = edges
+    .slice(1)
+    .map((_, row) => (sum += counts.subarray(row * psd.bins, (row + 1) * psd.bins).reduce((a, b) => a + b)));
+  return shares.map(
+    (share) =>
+      edges[
+        Math.max(
+          0,
+          below.findIndex((count) => count > share * sum),
+        )
+      ] ?? edges[0],
+  );
+}
+
+/** Slices over the charges that occur, each about half again as high as the one before and none too thin to fit. */
+export function fitSlices(map: PsdMap): Slice[] {
+  const [first, last] = chargeQuantiles(map, [0.002, 0.998]);
+  const slices: Slice[] = [];
+  const edgeFrom = (qlong: number) =>
+    map.edges.find((edge) => edge >= qlong) ?? map.edges[map.edges.length - 1];
+  const eventsIn = (from: number, to: number) =>
+    psdSpectrum(map, from, to).counts.reduce((sum, count) => sum + count, 0);
+  for (let from = first; from <= last && from < map.edges[map.edges.length - 1];) {
+    let to = edgeFrom(Math.max(from + 1, 1.5 * from));
+    while (
+      to <= last &&
+      to < map.edges[map.edges.length - 1] &&
+      (eventsIn(from, to) < 5 * LEAST_EVENTS || eventsIn(to, Infinity) < 2 * LEAST_EVENTS)
+    )
+      to = edgeFrom(to + Math.max(1, to / 10));
+    slices.push(fitSlice(map, from, to));
+    from = to;
+  }
+  return slices;
+}
+
+export interface Proposal {
+  /** For a psd-cut sink: it keeps the upper band. */
+  options: Cut;
+  lowerLeakage: number;
+  upperLoss: number;
+}
+
+/** Slices that separate worse than this would bring in more leakage than they are worth. */
+const USABLE_FIGURE = 0.8;
+
+const rounded = (value: number) => Number(value.toFixed(4));
+
+/** A window for one slice, or a polygon that follows the valley through several. Leakage is over the slices that it covers. */
+export function proposeCut(slices: Slice[]): Proposal | undefined {
+  const fitted = slices.flatMap(({ fit, qlongMin, qlongMax }) =>
+    fit ? [{ ...fit, qlongMin, qlongMax }] : [],
+  );
+  const start = fitted.findIndex(({ figureOfMerit }) => figureOfMerit >= USABLE_FIGURE);
+  const used = fitted.slice(Math.max(0, start));
+  if (used.length === 0) return undefined;
+  const weighted = (band: "lower" | "upper", share: "lowerLeakage" | "upperLoss") =>
+    used.reduce((sum, fit) => sum + fit[band].events * fit.separation[share], 0) /
+    used.reduce((sum, fit) => sum + fit[band].events, 0);
+  const [{ qlongMin }, { qlongMax }] = [used[0], used[used.length - 1]];
+  // Steps, so that each slice is cut exactly where its leakage was worked out.
+  const floor = used.flatMap((fit, i): [number, number][] => [
+    [used[i - 1]?.qlongMax ?? fit.qlongMin, rounded(fit.separation.psd)],
+    [fit.qlongMax, rounded(fit.separation.psd)],
+  ]);
+  const shape: Cut =
+    used.length === 1
+      ? { psdMin: floor[0][1], qlongMin, qlongMax }
+      : { polygon: [...floor, [qlongMax, 1], [qlongMin, 1]] };
+  return {
+    options: { ...shape, rejectPileUp: true, rejectClipped: true },
+    lowerLeakage: weighted("lower", "lowerLeakage"),
+    upperLoss: weighted("upper", "upperLoss"),
+  };
+}

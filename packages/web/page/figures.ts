@@ -1,0 +1,42 @@
+export const count = (value: number) => Math.round(value).toLocaleString("en-US");
+
+export const brief = (value: number, digits = 4) => String(Number(value.toPrecision(digits)));
+
+const prefixed = new Intl.NumberFormat("en-US", { notation: "engineering", maximumSignificantDigits: 3 });
+
+/** Such as 12.3 kHz. */
+export function scaled(value: number, unit: string): string {
+  const [digits, exponent] = value < 1 ? [brief(value, 2), "0"] : prefixed.format(value).split("E");
+  return `${digits} ${["", "k", "M", "G", "T"][Number(exponent) / 3]}${unit}`;
+}
+
+export const percent = (share: number) =>
+  `${share > 0 && share < 0.001 ? brief(100 * share, 2) : (100 * share).toFixed(1)} %`;
+
+export function clock(seconds: number): string {
+  const pad = (value: number) => String(Math.floor(value)).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${pad((seconds / 60) % 60)}:${pad(seconds % 60)}`;
+}
+
+export const timeOf = (moment: string | number) => new Date(moment).toLocaleTimeString("en-GB");
+
+/** A channel's energy axis: keV by its calibration, or else Qlong itself. */
+export function energyAxis(calibration?: number[]) {
+  const [c0, c1, c2 = 0] = calibration ?? [0, 1];
+  return {
+    label: calibration ? "Energy (keV)" : "Qlong",
+    shown: (qlong: number) => c0 + (c1 + c2 * qlong) * qlong,
+    qlong: (value: number) =>
+      (2 * (value - c0)) / (c1 + Math.sqrt(Math.max(0, c1 ** 2 + 4 * c2 * (value - c0)))),
+  };
+}
+
+/** "Long gate" for longGateNs. */
+export function labelOf(key: string): string {
+  const words = key
+    .replace(/(Ns|Lsb|Percent|Hz|FC|Vpp)$/, "")
+    .replace(/([a-z])([A-Z0-9])/g, "$1 $2")
+    .toLowerCase();
+  const spelt = words.replace(/\b(cfd|psd|dc|hv)\b/g, (word) => word.toUpperCase()).replace("qlong", "Qlong");
+  return spelt[0].toUpperCase() + spelt.slice(1);
+}

@@ -1,0 +1,29 @@
+/** Okabe and Ito's colours, which readers with any common colour blindness can tell apart. */
+const LIGHT = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#9a8f00"];
+const DARK = ["#56b4e9", "#e69f00", "#2fc99b", "#e397c1", "#f0e442", "#ff7f45", "#bbbbbb", "#4d94d1"];
+
+export const isDark = () => document.documentElement.dataset.theme === "dark";
+export const seriesColour = (index: number) => (isDark() ? DARK : LIGHT)[index % LIGHT.length];
+export const themeColour = (name: string) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+/** Points of the viridis map, whose brightness alone gives the order. */
+const VIRIDIS = [
+  [68, 1, 84],
+  [72, 45, 123],
+  [59, 82, 139],
+  [44, 114, 142],
+  [33, 145, 140],
+  [40, 174, 128],
+  [94, 201, 98],
+  [173, 220, 48],
+  [253, 231, 37],
+];
+
+export function heat(share: number): number[] {
+  const place = Math.max(0, Math.min(0.9999, share)) * (VIRIDIS.length - 1);
+  const [low, high] = [VIRIDIS[Math.floor(place)], VIRIDIS[Math.floor(place) + 1]];
+  return low.map((value, i) => value + (high[i] - value) * (place % 1));
+}
+
+export const HEAT_GRADIENT = `linear-gradient(to right, ${VIRIDIS.map((rgb) => `rgb(${rgb.join()})`).join()})`;

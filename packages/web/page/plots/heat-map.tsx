@@ -1,0 +1,96 @@
+import { useMemo } from "preact/hooks";
+import type uPlot from "uplot";
+import type { Spectrum } from "../../src/index.js";
+import { brief, count, energyAxis } from "../figures.js";
+import { heat, HEAT_GRADIENT } from "./colours.js";
+import { Plot, type PlotProps } from "./plot.js";
+
+interface HeatMapProps extends Omit<PlotProps, "title" | "xLabel" | "yLabel"> {
+  map: Spectrum;
+  calibration?: number[];
+}
+
+/** One pixel per cell; an empty cell stays clear. */
+function imageOf({ counts, psdBins = 1 }: Spectrum, most: number, log: boolean): OffscreenCanvas {
+  const image = new ImageData(counts.length / psdBins, psdBins);
+  counts.forEach((value, cell) => {
+    const pixel = (psdBins - 1 - (cell % psdBins)) * image.width + Math.floor(cell / psdBins);
+    if (value > 0)
+      image.data.set([...heat(log ? Math.log(value) / Math.log(most + 1) : value / most), 255], 4 * pixel);
+  });
+  const canvas = new OffscreenCanvas(image.width, image.height);
+  canvas.getContext("2d")?.putImageData(image, 0, 0);
+  return canvas;
+}
+
+/** PSD against energy. Ranges and callbacks are in the axis's own unit: keV where there is a calibration. */
+export function HeatMap({
+  map,
+  calibration,
+  log = true,
+  paint,
+  xRange,
+  yRange = [0, 1],
+  ...rest
+}: HeatMapProps) {
+  const { from, width, psdBins = 1, counts } = map;
+  const axis = energyAxis(calibration);
+  const columns = counts.length / psdBins;
+  const most = useMemo(() => counts.reduce((a, b) => Math.max(a, b), 1), [map]);
+  const image = useMemo(() => imageOf(map, most, log), [map, log]);
+
+  const paintCells = (plot: uPlot) => {
+    const { ctx, bbox } = plot;
+    const left = (column: number) => Math.round(plot.valToPos(axis.shown(from + column * width), "x", true));
+    const [top, bottom] = [plot.valToPos(1, "y", true), plot.valToPos(0, "y", true)];
+    ctx.save();
+    ctx.clip(new Path2D(`M${bbox.left} ${bbox.top}h${bbox.width}v${bbox.height}h${-bbox.width}z`));
+    ctx.imageSmoothingEnabled = false;
+    // Column by column, since a quadratic calibration makes them unequal.
+    for (let column = 0; column < columns; column++)
+      ctx.drawImage(
+        image,
+        column,
+        0,
+        1,
+        psdBins,
+        left(column),
+        top,
+        left(column + 1) - left(column),
+        bottom - top,
+      );
+    paint?.(plot);
+    ctx.restore();
+  };
+  const readout: PlotProps["readout"] = (cursor) => {
+    const inCell =
+      cursor &&
+      cursor.y >= 0 &&
+      cursor.y < 1 &&
+      counts[Math.floor((axis.qlong(cursor.x) - from) / width) * psdBins + Math.floor(cursor.y * psdBins)];
+    return [
+      <span>
+        1<span class="scale" style={{ background: HEAT_GRADIENT }} />
+        {count(most)} counts
+      </span>,
+      cursor && (
+        <span>
+          {axis.label} {brief(cursor.x, 5)}, PSD {cursor.y.toFixed(3)}: <b>{count(inCell || 0)}</b>
+        </span>
+      ),
+    ];
+  };
+  const whole = [axis.shown(from), axis.shown(from + columns * width)] as [number, number];
+  return (
+    <Plot
+      {...rest}
+      title="PSD against energy"
+      xLabel={axis.label}
+      yLabel="PSD"
+      xRange={xRange ?? whole}
+      yRange={yRange}
+      paint={paintCells}
+      readout={readout}
+    />
+  );
+}

@@ -1,0 +1,318 @@
+import { useState } from "preact/hooks";
+import type uPlot from "uplot";
+import type { Cut, Proposal, Slice } from "@pulsebus/analysis";
+import type { Spectrum } from "../../src/index.js";
+import { get, send, useAction, usePoll } from "../api.js";
+import { brief, count, energyAxis, percent } from "../figures.js";
+import { themeColour } from "../plots/colours.js";
+import { HeatMap } from "../plots/heat-map.js";
+import type { Range } from "../plots/plot.js";
+import { NO_SPECTRA, sourcesOf } from "../spectrum-sources.js";
+import {
+  Buttons,
+  Check,
+  Empty,
+  NumberInput,
+  numberCells,
+  Problem,
+  Select,
+  Table,
+  TextInput,
+  type ViewProps,
+} from "../widgets.js";
+
+type Corner = [number, number];
+type CutOptions = Cut & { channels?: Record<string, Cut> };
+
+const SHAPE_KEYS = ["psdMin", "psdMax", "qlongMin", "qlongMax", "energyMinKeV", "energyMaxKeV", "polygon"];
+const withoutShape = (cut: CutOptions): CutOptions =>
+  Object.fromEntries(Object.entries(cut).filter(([key]) => !SHAPE_KEYS.includes(key)));
+const clamp = (value: number, most: number) => Math.max(0, Math.min(most, value));
+
+/** Dims all that the cut drops, and draws its edge. */
+function paintCut(plot: uPlot, cut: Cut, axis: ReturnType<typeof energyAxis>): void {
+  const { ctx, bbox } = plot;
+  const point = ([qlong, psd]: Corner) => [
+    plot.valToPos(axis.shown(qlong), "x", true),
+    plot.valToPos(psd, "y", true),
+  ];
+  const left = Math.max(cut.qlongMin ?? 0, cut.energyMinKeV === undefined ? 0 : axis.qlong(cut.energyMinKeV));
+  const right = Math.min(
+    cut.qlongMax ?? 65536,
+    cut.energyMaxKeV === undefined ? 65536 : axis.qlong(cut.energyMaxKeV),
+  );
+  const { psdMin = -1, psdMax = 2 } = cut;
+  const window: Corner[] = [
+    [left, psdMin],
+    [right, psdMin],
+    [right, psdMax],
+    [left, psdMax],
+  ];
+  Object.assign(ctx, {
+    strokeStyle: themeColour("bad"),
+    lineWidth: 2 * devicePixelRatio,
+    fillStyle: `${themeColour("card").replace(/^#(.)(.)(.)$/, "#$1$1$2$2$3$3")}a0`,
+  });
+  for (const corners of cut.polygon ? [window, cut.polygon] : [window]) {
+    const outline = `M${corners.map((corner) => point(corner).join(" ")).join("L")}z`;
+    if (corners.length >= 3)
+      ctx.fill(
+        new Path2D(`M${bbox.left} ${bbox.top}h${bbox.width}v${bbox.height}h${-bbox.width}z${outline}`),
+        "evenodd",
+      );
+    ctx.stroke(new Path2D(outline));
+  }
+  for (const [x, y] of cut.polygon?.map(point) ?? []) ctx.strokeRect(x - 3, y - 3, 6, 6);
+}
+
+function BandTable({ slices, proposal }: { slices: Slice[]; proposal?: Proposal }) {
+  return (
+    <>
+      <Table head={["Qlong", "Figure of merit>"]}>
+        {slices.map(({ qlongMin, qlongMax, fit, verdict }) => (
+          <tr>
+            <td>
+              {count(qlongMin)} to {count(qlongMax)}
+            </td>
+            {numberCells(fit ? `${fit.figureOfMerit.toFixed(2)} ± ${fit.uncertainty.toFixed(2)}` : verdict)}
+          </tr>
+        ))}
+      </Table>
+      {proposal && (
+        <p>
+          Expected: {percent(proposal.lowerLeakage)} of the lower band leaks in, and{" "}
+          {percent(proposal.upperLoss)} of the upper is lost.
+        </p>
+      )}
+    </>
+  );
+}
+
+export function Cuts({ status, settings }: ViewProps) {
+  const [sourceKey, setSourceKey] = useState("");
+  const [sinkName, setSinkName] = useState("");
+  const [tool, setTool] = useState<"window" | "polygon">("window");
+  const [ownChannel, setOwnChannel] = useState(false);
+  const [draft, setDraft] = useState<Cut>();
+  const [bands, setBands] = useState<{ slices: Slice[]; proposal?: Proposal }>();
+  const [note, setNote] = useState("");
+  const action = useAction();
+
+  const sources = sourcesOf(status, settings, "map");
+  const source = sources.find(({ key }) => key === sourceKey) ?? sources.at(0);
+  const sinks = Object.keys(settings.plugins).filter((name) => settings.plugins[name].plugin === "psd-cut");
+  const sink = sinks.includes(sinkName) ? sinkName : sinks.at(0);
+  const { channels = {}, ...common } = (sink ? settings.plugins[sink].options : {}) as CutOptions;
+  const cut = draft ?? { ...common, ...channels[source?.channel ?? -1] };
+  const whole = !cut.polygon || cut.polygon.length >= 3;
+  const where = { board: source?.board, channel: source?.channel };
+  const { value: map, error } = usePoll(
+    source && (() => get<Spectrum>(`sinks/${source.sink}/spectrum`, { ...where, kind: "map", bins: 1024 })),
+    800,
+    source,
+  );
+  const { value: kept } = usePoll(
+    source && whole
+      ? () =>
+          get<{ kept: number; all: number }>(`sinks/${source.sink}/kept`, {
+            ...where,
+            cut: JSON.stringify(cut),
+          })
+      : undefined,
+    1000,
+    [source, cut],
+  );
+  if (!source)
+    return (
+      <section class="card">
+        <Empty>{NO_SPECTRA}</Empty>
+      </section>
+    );
+
+  const axis = energyAxis(source.calibration);
+  const [lowKey, highKey] = source.calibration
+    ? (["energyMinKeV", "energyMaxKeV"] as const)
+    : (["qlongMin", "qlongMax"] as const);
+  const change = (changed: Cut) => {
+    setDraft(changed);
+    setNote("");
+  };
+  const drawWindow = (x: Range, [low, high]: Range) =>
+    change({
+      ...withoutShape(cut),
+      [lowKey]: Math.max(0, Math.round(x[0])),
+      [highKey]: Math.round(x[1]),
+      psdMin: Number(clamp(low, 1).toFixed(3)),
+      psdMax: Number(clamp(high, 1).toFixed(3)),
+    });
+  const addCorner = (x: number, y: number) =>
+    change({
+      ...withoutShape(cut),
+      polygon: [...(draft?.polygon ?? []), [Math.round(axis.qlong(x)), Number(y.toFixed(3))]],
+    });
+  const typeCorners = (text: string) => {
+    const corners = text
+      .split("\n")
+      .map((line) =>
+        line
+          .trim()
+          .split(/[\s,;]+/)
+          .map(Number),
+      )
+      .filter((pair) => pair.length === 2 && pair.every(Number.isFinite));
+    change({ ...withoutShape(cut), polygon: corners as Corner[] });
+  };
+  const propose = async () => {
+    const found = await get<NonNullable<typeof bands>>(`sinks/${source.sink}/fom`, where);
+    setBands(found);
+    if (!found.proposal) return;
+    change(found.proposal.options);
+    setTool(found.proposal.options.polygon ? "polygon" : "window");
+  };
+  const apply = async () => {
+    // A channel's keys add to the common ones. So that this channel gets the drawn cut alone, those move to the others.
+    const others = sources
+      .filter(({ channel }) => channel !== source.channel)
+      .map(({ channel }) => [channel, { ...common, ...channels[channel] }] as const);
+    const options = ownChannel
+      ? { channels: { ...channels, ...Object.fromEntries(others), [source.channel]: cut } }
+      : cut;
+    await send(`settings/${sink}`, { options, version: settings.version }, "PUT");
+    setNote(
+      `Applied to ${sink}${status.run ? ", from the next run on" : ""}. To keep it after a restart, save it under Settings.`,
+    );
+  };
+  const limit = (key: "psdMin" | "psdMax" | typeof lowKey | typeof highKey, label: string) => (
+    <NumberInput
+      label={label}
+      placeholder="open"
+      value={cut[key]}
+      onChange={(value) => change({ ...cut, [key]: value })}
+    />
+  );
+
+  return (
+    <div class="beside">
+      <section class="card">
+        <div class="row">
+          <Select
+            label="Channel"
+            value={source.key}
+            options={sources.map(({ key, label }) => [key, label])}
+            onChange={(key) => (setSourceKey(key), setDraft(undefined), setBands(undefined))}
+          />
+          <Buttons
+            label="Shape"
+            value={tool}
+            options={[
+              ["window", "Window"],
+              ["polygon", "Polygon"],
+            ]}
+            onChange={setTool}
+          />
+          <span class="dim">
+            {tool === "window" ? "Drag a box around what to keep." : "Click each corner of what to keep."}
+          </span>
+        </div>
+        <Problem error={error} />
+        {map && (
+          <HeatMap
+            tall
+            dragsBox
+            map={map}
+            calibration={source.calibration}
+            paint={(plot) => paintCut(plot, cut, axis)}
+            onDrag={tool === "window" ? drawWindow : undefined}
+            onPick={tool === "polygon" ? addCorner : undefined}
+          />
+        )}
+      </section>
+      <section class="card">
+        <h2>The cut</h2>
+        {tool === "window" ? (
+          <dl>
+            <dt>PSD</dt>
+            <dd class="choices">
+              {limit("psdMin", "PSD from")}
+              {limit("psdMax", "PSD below")}
+            </dd>
+            <dt>{axis.label}</dt>
+            <dd class="choices">
+              {limit(lowKey, "Energy from")}
+              {limit(highKey, "Energy below")}
+            </dd>
+          </dl>
+        ) : (
+          <TextInput
+            rows={5}
+            label="Corners"
+            placeholder="One corner a line: Qlong PSD"
+            value={
+              cut.polygon?.map((corner) => corner.map((value) => brief(value, 6)).join(" ")).join("\n") ?? ""
+            }
+            onChange={typeCorners}
+          />
+        )}
+        <Check
+          label="Drop pile-up"
+          checked={cut.rejectPileUp ?? false}
+          onChange={(rejectPileUp) => change({ ...cut, rejectPileUp })}
+        />
+        <Check
+          label="Drop clipped pulses"
+          checked={cut.rejectClipped ?? false}
+          onChange={(rejectClipped) => change({ ...cut, rejectClipped })}
+        />
+        <output aria-label="Kept">
+          {whole && kept ? (
+            <>
+              Its shape keeps about <b>{count(kept.kept)}</b> of {count(kept.all)} events (
+              {percent(kept.kept / (kept.all || 1))}).
+            </>
+          ) : (
+            "A polygon needs three corners."
+          )}
+        </output>
+        <div class="choices">
+          <button onClick={() => action.run(propose)}>Propose from the bands</button>
+          <button onClick={() => change(withoutShape(cut))}>Clear</button>
+          <button disabled={!draft} onClick={() => setDraft(undefined)}>
+            Revert
+          </button>
+        </div>
+        {bands && <BandTable {...bands} />}
+        {sink ? (
+          <>
+            <Select
+              label="Sink"
+              value={sink}
+              options={sinks.map((name) => [name, name])}
+              onChange={setSinkName}
+            />
+            <Check
+              label={`For channel ${source.channel} only`}
+              checked={ownChannel}
+              onChange={setOwnChannel}
+            />
+            <button
+              class="primary"
+              disabled={!draft || !whole || action.busy}
+              onClick={() => action.run(apply)}
+            >
+              Apply to {sink}
+            </button>
+          </>
+        ) : (
+          <>
+            <p>To use this cut, add a sink to the configuration and restart:</p>
+            <code>{JSON.stringify({ plugin: "psd-cut", options: cut }, null, 1)}</code>
+          </>
+        )}
+        <p class="good" role="status">
+          {note}
+        </p>
+        <Problem error={action.error} />
+      </section>
+    </div>
+  );
+}

@@ -1,0 +1,93 @@
+import type { Controller, Status } from "@pulsebus/core";
+
+const SAMPLE_MS = 1000;
+const KEPT_SAMPLES = 600;
+
+/** What a board's `status` hook may hold that the page and the metrics know how to show. */
+export interface BoardReadings {
+  model?: string;
+  identity?: Record<string, string | number>;
+  temperatureC?: Record<string, number>;
+  licenceLeftS?: number;
+  hv?: Record<string, HvReading>;
+}
+
+export interface HvReading {
+  state: string;
+  voltageV: number;
+  monitoredV?: number;
+  monitoredUA?: number;
+  currentLimitUA: number;
+  rampUpVPerS: number;
+  rampDownVPerS: number;
+  vmaxV: number;
+  maxVoltageV?: number;
+  powerDown: string;
+  polarity?: string;
+  conditions: string[];
+}
+
+export const readingsOf = (board: Status["boards"][string]) => (board.readings ?? {}) as BoardReadings;
+
+/** Series are named `<board>/<channel>/<quantity>`, or `<board>/<quantity>`. */
+export interface Trends {
+  timeS: number[];
+  series: Record<string, (number | null)[]>;
+}
+
+function valuesOf({ boards }: Status): Map<string, number | undefined> {
+  const values = new Map<string, number | undefined>();
+  for (const [name, board] of Object.entries(boards)) {
+    const { temperatureC = {}, hv = {} } = readingsOf(board);
+    values.set(`${name}/megabytesPerS`, board.bytesPerS / 1e6);
+    for (const [n, { rate, pileUpFraction, lostTriggers, liveTimeS }] of Object.entries(board.channels)) {
+      values
+        .set(`${name}/${n}/rate`, rate)
+        .set(`${name}/${n}/pileUpPercent`, 100 * pileUpFraction)
+        .set(`${name}/${n}/lostTriggers`, lostTriggers);
+      values.set(
+        `${name}/${n}/livePercent`,
+        board.realTimeS > 0 ? (100 * liveTimeS) / board.realTimeS : undefined,
+      );
+    }
+    for (const [n, celsius] of Object.entries(temperatureC)) values.set(`${name}/${n}/temperatureC`, celsius);
+    for (const [n, { monitoredV, monitoredUA }] of Object.entries(hv))
+      values.set(`${name}/${n}/volts`, monitoredV).set(`${name}/${n}/microamps`, monitoredUA);
+  }
+  return values;
+}
+
+/** The last ten minutes of rates, temperatures and voltages. It lives on the server, so every browser sees the same. */
+export class History {
+  private readonly samples: { timeS: number; values: Map<string, number | undefined> }[] = [];
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(controller: Controller) {
+    this.timer = setInterval(() => {
+      if (
+        this.samples.push({ timeS: Date.now() / 1000, values: valuesOf(controller.status()) }) > KEPT_SAMPLES
+      )
+        this.samples.shift();
+    }, SAMPLE_MS);
+  }
+
+  /** The series whose names end in one of these quantities. */
+  of(quantities: string[]): Trends {
+    const names = new Set(
+      this.samples.flatMap(({ values }, i) =>
+        i % 10 === 0 || i === this.samples.length - 1 ? [...values.keys()] : [],
+      ),
+    );
+    const wanted = [...names].filter((name) => quantities.includes(name.slice(name.lastIndexOf("/") + 1)));
+    return {
+      timeS: this.samples.map(({ timeS }) => timeS),
+      series: Object.fromEntries(
+        wanted.map((name) => [name, this.samples.map(({ values }) => values.get(name) ?? null)]),
+      ),
+    };
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+  }
+}

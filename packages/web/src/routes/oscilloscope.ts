@@ -1,0 +1,89 @@
+import { setImmediate as breathe } from "node:timers/promises";
+import type { FastifyInstance } from "fastify";
+import { tuneGates, type Capture, type GateRules, type GatesNs } from "@pulsebus/analysis";
+import { Flag, isRecord, PulsebusError, type Controller, type Trace } from "@pulsebus/core";
+import { argumentsOf, boardIn, type BoardRequest } from "./requests.js";
+
+const WANTED_WAVEFORMS = 8000;
+const MOST_SAMPLES = 8e6;
+const LONGEST_CAPTURE_MS = 20_000;
+const UNTRUSTED = Flag.pileUp | Flag.clipped | Flag.saturated;
+
+type ChannelRules = GateRules & {
+  channels: Record<string, (GatesNs & { preTriggerNs: number; polarity: string }) | undefined>;
+};
+
+async function capture(
+  controller: Controller,
+  board: string,
+  channel: number,
+): Promise<Pick<Capture, "waveforms" | "qlong">> {
+  const taken: Trace[] = [];
+  for (
+    let after = 0, end = performance.now() + LONGEST_CAPTURE_MS;
+    performance.now() < end && controller.status().preview;
+  ) {
+    const traces = await controller.bus.command<Trace[]>(board, "traces", {
+      channel,
+      after,
+      count: WANTED_WAVEFORMS,
+    });
+    after = traces[0]?.serial ?? after;
+    if (traces[0] && traces[0].analogProbes[0] !== "input")
+      throw new PulsebusError("USAGE", 'tuning needs the input signal; set analogProbes to "input"');
+    taken.push(...traces.filter(({ flags }) => !(flags & UNTRUSTED)));
+    if (taken.length >= WANTED_WAVEFORMS || taken.length * (taken[0]?.analog[0].length ?? 0) > MOST_SAMPLES)
+      break;
+  }
+  return {
+    waveforms: taken.map(({ analog }) => Uint16Array.from(analog[0])),
+    qlong: taken.map(({ qlong }) => qlong),
+  };
+}
+
+export function oscilloscopeRoutes(app: FastifyInstance, controller: Controller): void {
+  let tuning = false;
+
+  app.post("/api/preview", async ({ body }) => {
+    if (!isRecord(body) || typeof body.on !== "boolean")
+      throw new PulsebusError("USAGE", 'send { "on": true } or { "on": false }');
+    await controller.preview(body.on);
+    return {};
+  });
+
+  app.get<BoardRequest>("/api/boards/:board/traces", ({ params, query }) =>
+    controller.bus.command(boardIn(controller, params.board), "traces", { ...argumentsOf(query), count: 1 }),
+  );
+
+  app.post<BoardRequest>("/api/boards/:board/trigger", async ({ params }) => {
+    await controller.bus.command(boardIn(controller, params.board), "trigger");
+    return {};
+  });
+
+  app.post<BoardRequest>("/api/boards/:board/tune", async ({ params, body }) => {
+    const board = boardIn(controller, params.board);
+    const channel = isRecord(body) ? Number(body.channel) : NaN;
+    if (!Number.isInteger(channel)) throw new PulsebusError("USAGE", 'say which channel: { "channel": 0 }');
+    if (tuning) throw new PulsebusError("RUN_STATE", "gates are being tuned already; wait for that");
+    tuning = true;
+    try {
+      if (!controller.status().preview) await controller.preview(true);
+      const rules = await controller.bus.command<ChannelRules>(board, "gate-rules");
+      const current = rules.channels[channel];
+      if (!current) throw new PulsebusError("USAGE", `channel ${channel} is not enabled`);
+      const taken = await capture(controller, board, channel);
+      return await tuneGates(
+        {
+          ...taken,
+          current,
+          preTriggerNs: current.preTriggerNs,
+          sign: current.polarity === "positive" ? 1 : -1,
+        },
+        rules,
+        breathe,
+      );
+    } finally {
+      tuning = false;
+    }
+  });
+}

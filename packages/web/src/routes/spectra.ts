@@ -1,0 +1,98 @@
+import type { FastifyInstance } from "fastify";
+import { compileCut, fitSlice, fitSlices, proposeCut, type Cut, type PsdMap } from "@pulsebus/analysis";
+import { PulsebusError, type Controller } from "@pulsebus/core";
+import { argumentsOf, nameAmong } from "./requests.js";
+
+/** A part of one spectrum. For the map, `counts` has `psdBins` entries per energy bin. */
+export interface Spectrum {
+  kind: string;
+  from: number;
+  width: number;
+  events: number;
+  psdBins?: number;
+  counts: number[];
+}
+
+interface SinkRequest {
+  Params: { sink: string };
+  Querystring: Record<string, string | undefined>;
+}
+
+/** However many browsers ask, a sink is asked for the same thing at most this often. */
+const SHARED_MS = 400;
+const MOST_SHARED = 256;
+
+function cutIn(text: string): Cut {
+  try {
+    const cut = JSON.parse(text) as Cut;
+    if ((cut.polygon ?? []).every((corner) => corner.length === 2)) return cut;
+  } catch {
+    // Refused below.
+  }
+  throw new PulsebusError("USAGE", "cut must be the options of a psd-cut, as JSON");
+}
+
+export function spectraRoutes(app: FastifyInstance, controller: Controller): void {
+  const shared = new Map<string, Promise<Spectrum>>();
+  const sinkIn = (name: string) => nameAmong(controller.experiment.config.sinks, "sink", name);
+
+  function spectrumOf(sink: string, args: object): Promise<Spectrum> {
+    const key = JSON.stringify([sinkIn(sink), args]);
+    const answer = shared.get(key) ?? controller.bus.command<Spectrum>(sink, "spectrum", args, 3000);
+    if (!shared.has(key) && shared.size < MOST_SHARED) {
+      shared.set(key, answer);
+      setTimeout(() => shared.delete(key), SHARED_MS);
+    }
+    return answer;
+  }
+
+  app.get<SinkRequest>("/api/sinks/:sink/spectrum", ({ params, query }) =>
+    spectrumOf(params.sink, argumentsOf(query, ["board"])),
+  );
+
+  app.post<SinkRequest>("/api/sinks/:sink/reset", async ({ params }) => {
+    await controller.bus.command(sinkIn(params.sink), "reset");
+    shared.clear();
+    return {};
+  });
+
+  /** By the middle of each cell of the map, which knows nothing of flags. */
+  app.get<SinkRequest>("/api/sinks/:sink/kept", async ({ params, query: { cut = "{}", ...query } }) => {
+    const {
+      from,
+      width,
+      psdBins = 1,
+      counts,
+      events,
+    } = await spectrumOf(params.sink, {
+      ...argumentsOf(query, ["board"]),
+      kind: "map",
+      to: 65_536,
+      bins: 2048,
+    });
+    const calibration =
+      controller.experiment.config.boards[String(query.board)]?.calibration?.[String(query.channel)];
+    const passes = compileCut(cutIn(cut), calibration);
+    const kept = counts.reduce((sum, count, cell) => {
+      const qlong = from + (Math.floor(cell / psdBins) + 0.5) * width;
+      return count > 0 && passes(qlong, qlong * (1 - ((cell % psdBins) + 0.5) / psdBins), 0)
+        ? sum + count
+        : sum;
+    }, 0);
+    return { kept, all: events };
+  });
+
+  app.get<SinkRequest>("/api/sinks/:sink/fom", async ({ params, query }) => {
+    const args = argumentsOf(query, ["board"]);
+    const { from, width, psdBins = 1, counts } = await spectrumOf(params.sink, { ...args, kind: "map" });
+    const edges = Array.from({ length: counts.length / psdBins + 1 }, (_, row) => from + row * width);
+    const map: PsdMap = {
+      edges,
+      psd: { from: 0, width: 1 / psdBins, bins: psdBins },
+      counts: Float64Array.from(counts),
+    };
+    const slices =
+      args.from === undefined ? fitSlices(map) : [fitSlice(map, edges[0], edges[edges.length - 1])];
+    return { slices, proposal: proposeCut(slices) };
+  });
+}
