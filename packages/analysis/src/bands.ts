@@ -39,7 +39,7 @@ export interface BandFit {
 }
 
 /** Below this, two Gaussians of like size merge into one hump, and a fit of two says nothing. */
-const LEAST_FIGURE = 0.45;
+const LEAST_FIGURE = 0.55;
 export const LEAST_EVENTS = 200;
 const LEAST_BAND_EVENTS = 20;
 const LEAST_BAND_SHARE = 0.002;
@@ -55,23 +55,24 @@ const density = ({ mean, sigma, share }: Component, x: number) =>
   (share / (sigma * Math.sqrt(2 * Math.PI))) * Math.exp(-0.5 * ((x - mean) / sigma) ** 2);
 
 /** Maximum likelihood, by expectation and maximisation. A flat part takes up the strays, which would widen a band. */
-function maximise(x: number[], n: number[], start: Component[], width: number) {
+function maximise(x: number[], n: number[], start: Component[], width: number, rounds: number) {
   const total = n.reduce((sum, count) => sum + count);
   const range = x[x.length - 1] - x[0] + width;
-  let [components, flat, likelihood] = [start, 0.01, -Infinity];
-  for (let round = 0; round < 300; round++) {
-    const sums = components.map(() => ({ n: 0, x: 0, xx: 0 }));
-    let [next, strays] = [0, 0];
+  const parts = start.map(() => 0);
+  let [components, likelihood] = [start, -Infinity];
+  for (let round = 0; round < rounds; round++) {
+    const flat = Math.max(1e-9, 1 - components.reduce((sum, { share }) => sum + share, 0)) / range;
+    const sums = components.map(() => ({ n: 1e-9, x: 0, xx: 0 }));
+    let next = 0;
     for (let bin = 0; bin < x.length; bin++) {
-      const parts = components.map((component) => density(component, x[bin]));
-      const all = parts.reduce((sum, part) => sum + part, flat / range);
+      let all = flat;
+      for (let k = 0; k < parts.length; k++) all += parts[k] = density(components[k], x[bin]);
       next += n[bin] * Math.log(all);
-      strays += (n[bin] * flat) / range / all;
       for (let k = 0; k < parts.length; k++) {
         const weight = (n[bin] * parts[k]) / all;
         sums[k].n += weight;
         sums[k].x += weight * x[bin];
-        sums[k].xx += weight * x[bin] ** 2;
+        sums[k].xx += weight * x[bin] * x[bin];
       }
     }
     components = sums.map((sum) => {
@@ -82,12 +83,15 @@ function maximise(x: number[], n: number[], start: Component[], width: number) {
         share: sum.n / total,
       };
     });
-    flat = Math.max(1e-9, strays / total);
-    if (!(next - likelihood > 1e-3)) break;
+    const gain = next - likelihood;
     likelihood = next;
+    if (!(gain > 1e-3)) break;
   }
   return { components, likelihood };
 }
+
+/** Where fits start: the share of the events that the lower band is supposed to hold. */
+const START_SHARES = [0.5, 0.8, 0.92, 0.97, 0.992, 0.2, 0.06, 0.01];
 
 /** Fits two Gaussian bands to a PSD spectrum. undefined where the counts show only one, or are too few. */
 export function fitBands({ counts, from, width }: Histogram): BandFit | undefined {
@@ -100,20 +104,15 @@ export function fitBands({ counts, from, width }: Histogram): BandFit | undefine
     return x[n.findIndex((count) => (left -= count) <= 0)];
   };
   const spread = Math.max(width, (quantile(0.84) - quantile(0.16)) / 2);
-  const single = maximise(x, n, [{ mean: quantile(0.5), sigma: spread, share: 0.99 }], width);
-  // Bands of like size, a small upper one, and a small lower one.
-  const starts = [
-    [0.2, 0.8, 0.5],
-    [0.5, 0.998, 0.97],
-    [0.002, 0.5, 0.03],
-  ];
-  const best = starts
-    .map(([low, high, share]) => [
-      { mean: quantile(low), sigma: spread / 2, share },
-      { mean: quantile(high), sigma: spread / 2, share: 0.99 - share },
-    ])
-    .map((start) => maximise(x, n, start, width))
+  const single = maximise(x, n, [{ mean: quantile(0.5), sigma: spread, share: 0.99 }], width, 300);
+  const sigma = spread / 2;
+  const promising = START_SHARES.map((share) => [
+    { mean: quantile(share / 2), sigma, share: 0.99 * share },
+    { mean: quantile((1 + share) / 2), sigma, share: 0.99 * (1 - share) },
+  ])
+    .map((start) => maximise(x, n, start, width, 8))
     .reduce((a, b) => (b.likelihood > a.likelihood ? b : a));
+  const best = maximise(x, n, promising.components, width, 300);
 
   const [lower, upper] = best.components
     .sort((a, b) => a.mean - b.mean)

@@ -138,17 +138,18 @@ export function proposeCut(slices: Slice[]): Proposal | undefined {
   const fitted = slices.flatMap(({ fit, qlongMin, qlongMax }) =>
     fit ? [{ ...fit, qlongMin, qlongMax }] : [],
   );
-  const start = fitted.findIndex(({ figureOfMerit }) => figureOfMerit >= USABLE_FIGURE);
-  const used = fitted.slice(Math.max(0, start));
+  const usable = fitted.filter(({ figureOfMerit }) => figureOfMerit >= USABLE_FIGURE);
+  const used = usable.length > 0 ? usable : fitted;
   if (used.length === 0) return undefined;
   const weighted = (band: "lower" | "upper", share: "lowerLeakage" | "upperLoss") =>
     used.reduce((sum, fit) => sum + fit[band].events * fit.separation[share], 0) /
     used.reduce((sum, fit) => sum + fit[band].events, 0);
-  const [{ qlongMin }, { qlongMax }] = [used[0], used[used.length - 1]];
+  // The bands only get narrower further up, so a polygon goes on to the end of the range.
+  const [qlongMin, qlongMax] = [used[0].qlongMin, slices.length > 1 ? 65_536 : used[0].qlongMax];
   // Steps, so that each slice is cut exactly where its leakage was worked out.
   const floor = used.flatMap((fit, i): [number, number][] => [
     [used[i - 1]?.qlongMax ?? fit.qlongMin, rounded(fit.separation.psd)],
-    [fit.qlongMax, rounded(fit.separation.psd)],
+    [i === used.length - 1 ? qlongMax : fit.qlongMax, rounded(fit.separation.psd)],
   ]);
   const shape: Cut =
     used.length === 1

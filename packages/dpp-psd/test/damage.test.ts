@@ -17,7 +17,11 @@ const aggregate = (n, options) => {
 };
 
 function decode(words, pieceBytes = Infinity, model = "x730") {
-  const [decoder, bytes, batches] = [decoderOf(model), bytesOf(words), []];
+  const [decoder, bytes, batches] = [
+    decoderOf(model),
+    words instanceof Uint8Array ? words : bytesOf(words),
+    [],
+  ];
   for (let at = 0; at < bytes.length; at += pieceBytes)
     batches.push(...decoder.push(bytes.subarray(at, at + pieceBytes)));
   batches.push(...decoder.finish());
@@ -96,3 +100,24 @@ test("any damage ends in whole batches, however the stream is cut into pieces", 
       },
     ),
   ));
+
+test.each([7, Infinity])(
+  "after a cut at any byte, the next aggregate is found (pieces of %d bytes)",
+  (pieceBytes) => {
+    const [first, cut, ...rest] = [0, 1, 2, 3].map((n) => bytesOf(aggregate(n)));
+    for (const after of [rest, rest.slice(0, 1)]) {
+      const sound = decode(Buffer.concat([first, ...after])).events;
+      for (let kept = 1; kept < cut.length; kept++) {
+        expect(
+          decode(Buffer.concat([first, cut.subarray(0, kept), ...after]), pieceBytes).events,
+          `cut after ${kept} bytes`,
+        ).toEqual(sound);
+      }
+    }
+  },
+);
+
+test("an aggregate that runs into zeros gives no event", () => {
+  const { events, damage } = decode([aggregate(0), aggregate(1).fill(0, -4), Array(50).fill(0)]);
+  expect([events.length, damage.aggregates]).toEqual([6, 1]);
+});

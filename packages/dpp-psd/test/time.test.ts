@@ -129,3 +129,49 @@ test("one pulse has the same time on an x725 and an x730", () => {
   const [at725, at730] = [decode([1_000_000], { model: "x725" }), decode([2_000_000], { model: "x730" })];
   expect([at725[0].timeNs, at730[0].timeNs]).toEqual([4e6, 4e6]);
 });
+
+describe("without the extension, one channel's bad time", () => {
+  const SECOND = 5e8;
+
+  /** A busy couple and a slow one, read every 50 ms. Returns the sound events that came out wrong or flagged. */
+  function misjudged(slow, { bad = {}, withClock }) {
+    const [decoder, busy, found] = [decoderOf("x730"), series(2000, 7, SECOND / 100), [[], []]];
+    for (let n = 0, from = 0; from < 20 * SECOND; n++, from += SECOND / 20) {
+      const due = (ticks) =>
+        ticks.flatMap((tick, i) =>
+          tick >= from && tick < from + SECOND / 20 ? [(ticks === slow && bad[i]) || tick] : [],
+        );
+      const lanes = Object.fromEntries(
+        [busy, slow]
+          .map(due)
+          .flatMap((ticks, couple) => (ticks.length > 0 ? [[couple, lane(ticks, { extras: false })]] : [])),
+      );
+      const clock = withClock ? { earliestNs: 2 * from, latestNs: 2 * from + 1e8 } : undefined;
+      for (const event of rows(decoder.finish(bytesOf(boardAggregate(n, lanes)), clock)))
+        found[event.channel / 2].push(event);
+    }
+    const wrong = (truth, events) =>
+      events.filter(
+        ({ timeNs, flags }, i) => !(truth === slow && i in bad) && (timeNs !== 2 * truth[i] || flags & DOUBT),
+      );
+    return [...wrong(busy, found[0]), ...wrong(slow, found[1])];
+  }
+
+  describe.each([true, false])("with the host's clock: %s", (withClock) => {
+    test.each([10, 2])("a flipped bit at %i Hz moves no other event", (rateHz) => {
+      const slow = series(19 * rateHz, 1000, SECOND / rateHz);
+      expect(misjudged(slow, { bad: { 15: (slow[15] % WRAP) ^ (2 ** 30) }, withClock })).toEqual([]);
+    });
+
+    test.each([0.4, 0.7, 0.999])("a junk first time at %d of the period moves no other event", (share) => {
+      expect(
+        misjudged(series(190, 1000, SECOND / 10), { bad: { 0: Math.round(share * WRAP) }, withClock }),
+      ).toEqual([]);
+    });
+  });
+
+  test("a silence of exactly two wraps is seen by the host's clock", () => {
+    const slow = [...series(100, 1000, SECOND / 100), ...series(100, 1000 + SECOND + 2 * WRAP, SECOND / 100)];
+    expect(misjudged(slow, { withClock: true })).toEqual([]);
+  });
+});

@@ -1,5 +1,6 @@
 import {
   defineBoard,
+  Flag,
   messageOf,
   objectSchema,
   select,
@@ -15,6 +16,7 @@ interface ReplayOptions {
   model?: string;
   speed: "max" | number;
   board?: string | number;
+  channels?: number[];
 }
 
 const open = ({ files, model }: ReplayOptions, context: CheckContext | BoardContext) =>
@@ -23,22 +25,31 @@ const open = ({ files, model }: ReplayOptions, context: CheckContext | BoardCont
     { models: context.models, model },
   );
 
+const LONGEST_GAP_NS = 60e9;
+
 /** Lets recorded events out at a multiple of the pace at which they were taken. */
 class Pace {
-  private anchor?: { timeNs: number; at: number };
+  private anchor?: { ns: number; at: number };
   private lastNs = 0;
 
   constructor(private readonly speed: number) {}
 
   /** How many of these events are due. */
-  due({ timeNs, length }: Events): number {
+  due({ timeNs, flags }: Events): number {
+    const first = flags.findIndex((bits) => !(bits & Flag.timeOutlier));
+    if (first < 0) return flags.length;
     const now = performance.now();
-    // The clock starts at the first event, and again where a later file starts anew.
-    if (!this.anchor || timeNs[0] < this.lastNs - 60e9) this.anchor = { timeNs: timeNs[0], at: now };
-    const reachedNs = this.anchor.timeNs + (now - this.anchor.at) * 1e6 * this.speed;
+    const reached = ({ ns, at }: { ns: number; at: number }) => ns + (now - at) * 1e6 * this.speed;
+    // The clock starts at the first event, and again after a long gap or where a later file starts anew.
+    const jumps =
+      !this.anchor ||
+      timeNs[first] < this.lastNs - LONGEST_GAP_NS ||
+      timeNs[first] > reached(this.anchor) + LONGEST_GAP_NS * Math.max(1, this.speed);
+    if (!this.anchor || jumps) this.anchor = { ns: timeNs[first], at: now };
+    const reachedNs = reached(this.anchor);
     // The last one that is due decides, so that one wild time holds nothing up.
     const count = timeNs.findLastIndex((time) => time <= reachedNs) + 1;
-    if (count > 0) this.lastNs = timeNs[Math.min(count, length) - 1];
+    if (count > 0) this.lastNs = timeNs[count - 1];
     return count;
   }
 }
@@ -66,6 +77,12 @@ export const replay = defineBoard<ReplayOptions>({
         default: "max",
         description: '"max", or a multiple of real time.',
       },
+      channels: {
+        type: "array",
+        items: { type: "integer", minimum: 0, maximum: 255 },
+        description:
+          "The channels in the files. A coincidence sink that knows them need not wait for others.",
+      },
       board: {
         type: ["string", "integer"],
         description: "From files with several boards, replay only this one.",
@@ -90,10 +107,12 @@ export const replay = defineBoard<ReplayOptions>({
     let pace: Pace | undefined;
     let remaining = Infinity;
     let firstBoard: string | undefined;
+    const found = new Set<string>();
 
     /** The first board of the files takes this plugin's name, and any other gets its own behind that. */
     function renamed(events: FileEvents): Events {
       const { board, boardNames = [events.source] } = events;
+      for (const name of boardNames) found.add(name);
       const only = options.board === undefined ? undefined : boardNames.indexOf(String(options.board));
       const plain = board ? { ...events, board: undefined, boardNames: undefined } : events;
       if (only !== undefined)
@@ -114,11 +133,16 @@ export const replay = defineBoard<ReplayOptions>({
         source = recording.eventsInStep();
         [held, firstBoard, remaining] = [undefined, undefined, eventLimit ?? Infinity];
         pace = typeof options.speed === "number" ? new Pace(options.speed) : undefined;
-        return { ...recording.origin, waveforms: recording.hasWaveforms };
+        return { ...recording.origin, channels: options.channels, waveforms: recording.hasWaveforms };
       },
       async read() {
         while (!held?.length) {
           const next = await source?.next();
+          if (next?.done && options.board !== undefined && !found.has(String(options.board))) {
+            throw new Error(
+              `the files have no board "${options.board}"; they have ${[...found].join(", ") || "no events"}`,
+            );
+          }
           if (!next || next.done) return null;
           held = renamed(next.value);
         }

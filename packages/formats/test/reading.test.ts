@@ -284,3 +284,28 @@ test("any bytes give whole batches or a clear error", async () => {
     ),
   );
 });
+
+test.each([
+  ["a.BIN", [u16(0xcae5), u16(0), u16(3), u64(5n), u32(7), u32(0)]],
+  ["a_ls_0.dat", [bytesOf([0x0301, 0x0500, 0x0301]), u32(5), u16(7)]],
+  ["a.ade", [u64(5n), u64(7n)]],
+])("zeros at the end of %s are damage, not events", async (name, parts) => {
+  const { rows, faults } = await read(name, Buffer.concat([...parts, Buffer.alloc(4096)]), "x720");
+  expect([rows.length, faults]).toEqual([1, [expect.stringMatching(/offset \d+: only zeros follow/)]]);
+});
+
+test("a spreadsheet's error cell is reported, and a comment is not", async () => {
+  const { rows, faults } = await read(
+    "a.csv",
+    "board,channel,time_ps,qlong,qshort\n# beam on\n#N/A,0,1,2,3\nfront,0,1,2,3\n",
+  );
+  expect([rows.length, faults]).toEqual([1, [expect.stringMatching(/a.csv:3: /)]]);
+});
+
+test("files whose names tell different boards stay different boards", async () => {
+  const lab = createLab();
+  const paths = ["CH0@DT5730_111_Data_a.csv", "CH0@DT5725_222_Data_a.csv"].map((name) =>
+    lab.write(name, "TIMETAG;ENERGY;FLAGS\n1;2;0x0\n"),
+  );
+  expect((await readFiles(paths)).batches.map(({ source }) => source)).toEqual(["DT5730_111", "DT5725_222"]);
+});

@@ -14,7 +14,14 @@ async function written(format, batches, setup = {}) {
     append: async (path, data) =>
       void (content[path] = Buffer.concat([content[path] ?? Buffer.alloc(0), data])),
   };
-  const lists = new ListSet({ format, files, stem: "run_007", boards: [], describe: () => X730, ...setup });
+  const lists = new ListSet({
+    format,
+    files,
+    stemOf: () => "run_007",
+    boards: [],
+    describe: () => X730,
+    ...setup,
+  });
   for (const events of batches) await lists.write(events, "front");
   return content;
 }

@@ -49,7 +49,7 @@ export const list = defineSink<ListOptions, ListSetState>({
       const setup = {
         format,
         files: context.files,
-        stem: run.name,
+        stemOf: () => run.name,
         maxBytes: maxFileMB && maxFileMB * 1e6,
         narrowTimeTag: timeTagBits === 32,
         boards: run.sources.map(({ name }) => name),

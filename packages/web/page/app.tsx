@@ -49,7 +49,7 @@ function Login() {
     <form class="card login" onSubmit={submit}>
       <h1>Pulsebus</h1>
       <p>This control room needs its token: the value of PULSEBUS_TOKEN on the server.</p>
-      <input name="token" type="password" aria-label="Token" autofocus />
+      <input name="token" type="password" aria-label="Token" />
       <button class="primary">Enter</button>
       <Problem error={login.error} />
     </form>

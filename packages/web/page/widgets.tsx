@@ -133,7 +133,7 @@ export function Confirmation({ question, onClose }: { question: Question; onClos
         <h2>{question.title}</h2>
         <p>{question.text}</p>
         <div class="row">
-          <button autofocus>Cancel</button>
+          <button>Cancel</button>
           <button class="danger" onClick={question.confirmed}>
             {question.action}
           </button>

@@ -93,12 +93,15 @@ function folderTarget(
     .replace(/(_ls_\w+)?\.\w+$/, "")
     .replace(/^.*@/, "");
   // The header cannot tell an x725 from an x730, so the name does.
-  const { model } = recording.origin;
-  const stem = folderName(model && !name.toLowerCase().includes(model.slice(-3)) ? `${name}_${model}` : name);
+  const stemOf = (board: string) => {
+    const { model } = origins.get(board) ?? recording.origin;
+    const plain = origins.size > 1 || board !== "0" ? name.replace(/^[A-Z]+\d{4}\w?_\d+_/, "") : name;
+    return folderName(model && !plain.toLowerCase().includes(model.slice(-3)) ? `${plain}_${model}` : plain);
+  };
   const lists = new ListSet({
     format,
     files,
-    stem,
+    stemOf,
     boards: [],
     narrowTimeTag: timeTagBits === "32",
     describe: (board) => ({ ...origins.get(board), waveforms: recording.hasWaveforms }),

@@ -1,5 +1,6 @@
 import type { Events } from "./batch.js";
 import { Flag } from "./flags.js";
+import { reconcileWraps, STEADY_STEPS, type Lane, type Reference } from "./missed-wraps.js";
 
 /** Consecutive events of one lane: a channel, or channels that share a memory and so arrive in order. */
 export interface Segment {
@@ -20,15 +21,6 @@ export interface HostClock {
   latestNs: number;
 }
 
-interface Lane {
-  lastNs: number;
-  /** The running mean of the gaps between events; Infinity until there is one. */
-  gapNs: number;
-  transfer: number;
-  /** The previous block ended on an event that could not be judged, and `lastNs` has not followed it. */
-  doubted: boolean;
-}
-
 const LOOK_AHEAD = 4;
 const MOST_JUNK = 8;
 
@@ -42,9 +34,8 @@ export class Timeline {
   private readonly regularNs: number;
   private readonly lanes = new Map<number, Lane>();
   private readonly bases = new Map<number, number>();
-  private latestNs = -Infinity;
-  /** The end of the last stretch that every lane was silent through, where wraps may have been missed. */
-  private doubtNs = -Infinity;
+  /** The newest time of any steady lane, and the transfer that it came in. */
+  private latest = { ns: -Infinity, transfer: 0 };
   /** Board time minus host time, followed continuously because the two clocks drift apart. */
   private driftNs = 0;
 
@@ -59,56 +50,86 @@ export class Timeline {
   settle(events: Events, segments: readonly Segment[], clock?: HostClock): void {
     const narrow = clock && clock.latestNs - clock.earliestNs < this.tagPeriodNs / 2;
     const hostNs = narrow ? (clock.earliestNs + clock.latestNs) / 2 + this.driftNs : undefined;
-    const latestBefore = this.latestNs;
+    const latestBefore = this.latest.ns;
     const bases = new Map<number, number>();
     segments.forEach((segment, index) => {
-      if (segment.to === segment.from) return;
-      const following = (from: number, count: number) => nextOfLane(segments, index, from, count);
-      const lane = this.settleSegment(events, segment, following, hostNs);
+      const { ns, transfer } = this.latest;
+      const reference: Reference =
+        hostNs === undefined
+          ? {
+              ns,
+              from:
+                segment.transfer - transfer <= 1 && ns !== this.lanes.get(segment.lane)?.lastNs
+                  ? "lanes"
+                  : "stale",
+            }
+          : { ns: hostNs, from: "host" };
+      const lane = this.settleSegment(
+        events,
+        segment,
+        (from, count) => nextOfLane(segments, index, from, count),
+        reference,
+      );
       if (!lane) return;
-      lane.transfer = segment.transfer;
-      this.latestNs = Math.max(this.latestNs, lane.lastNs);
+      const trusted =
+        segment.periodNs > this.tagPeriodNs || (lane.steady >= STEADY_STEPS / 2 && !lane.adrift);
+      if (trusted && lane.lastNs > ns) this.latest = { ns: lane.lastNs, transfer: segment.transfer };
+      [lane.transfer, lane.referenceNs] = [segment.transfer, hostNs ?? this.latest.ns];
       bases.set(segment.lane, lane.lastNs - modulo(lane.lastNs, segment.periodNs));
     });
     for (const [lane, base] of bases) this.bases.set(lane, base);
-    const offsetNs = this.latestNs - (hostNs ?? NaN);
-    if (this.latestNs > latestBefore && Math.abs(offsetNs) < this.regularNs) this.driftNs += offsetNs / 8;
+    const offsetNs = this.latest.ns - (hostNs ?? NaN);
+    if (this.latest.ns > latestBefore && Math.abs(offsetNs) < this.regularNs) this.driftNs += offsetNs / 8;
   }
 
   private settleSegment(
     events: Events,
     segment: Segment,
     following: (from: number, count: number) => number[],
-    hostNs: number | undefined,
+    reference: Reference,
   ): Lane | undefined {
     const { timeNs } = events;
+    const { to, periodNs, transfer } = segment;
     const known = this.lanes.get(segment.lane);
-    const extended = segment.periodNs > this.tagPeriodNs;
     const from = known ? segment.from : this.skipJunk(events, segment, following);
-    if (from >= segment.to) return undefined;
+    if (from >= to) return undefined;
 
     const lane = known ?? this.openLane(segment, timeNs[from]);
-    const before = { ...lane };
-    const smooth = segment.regular && Math.abs(timeNs[from] - lane.lastNs) <= this.regularNs;
-    if (smooth) lane.lastNs = timeNs[segment.to - 1];
-    else this.follow(events, { ...segment, from }, lane, following, hostNs ?? this.latestNs);
-    if (smooth) lane.doubted = false;
+    const previousNs = lane.lastNs;
+    const smooth = segment.regular && Math.abs(timeNs[from] - previousNs) <= this.regularNs;
+    if (smooth) [lane.lastNs, lane.doubted] = [timeNs[to - 1], false];
+    else this.follow(events, { ...segment, from }, lane, following, reference.ns);
 
-    if (!extended) this.countMissedWraps(events, { ...segment, from }, lane, known && before, hostNs);
-    const steps = segment.to - from - (known ? 0 : 1);
-    if (steps > 0 && lane.lastNs > before.lastNs) {
-      const gapNs = (lane.lastNs - before.lastNs) / steps;
+    const steps = to - from - (known ? 0 : 1);
+    if (steps > 0 && lane.lastNs > previousNs) {
+      const gapNs = (lane.lastNs - previousNs) / steps;
       const weight = Number.isFinite(lane.gapNs) ? Math.min(1, steps / 16) : 1;
       lane.gapNs = weight === 1 ? gapNs : lane.gapNs + weight * (gapNs - lane.gapNs);
     }
+    const settled =
+      smooth && lane.steady >= STEADY_STEPS && !lane.adrift && reference.ns - lane.lastNs < periodNs / 2;
+    if (periodNs === this.tagPeriodNs && !settled)
+      reconcileWraps(
+        events,
+        { from, to, periodNs, transfer, previousNs: known && previousNs },
+        lane,
+        reference,
+      );
     return lane;
   }
 
-  private openLane(segment: Segment, firstNs: number): Lane {
-    const extended = segment.periodNs > this.tagPeriodNs;
-    const lastNs = extended ? placeExtended(firstNs, this.latestNs, segment.periodNs) : firstNs;
-    const lane = { lastNs, gapNs: Infinity, transfer: segment.transfer, doubted: false };
-    this.lanes.set(segment.lane, lane);
+  private openLane({ lane: number, periodNs, transfer }: Segment, firstNs: number): Lane {
+    const lastNs = periodNs > this.tagPeriodNs ? placeExtended(firstNs, this.latest.ns, periodNs) : firstNs;
+    const lane = {
+      lastNs,
+      gapNs: Infinity,
+      steady: 0,
+      transfer,
+      referenceNs: Infinity,
+      doubted: false,
+      adrift: false,
+    };
+    this.lanes.set(number, lane);
     return lane;
   }
 
@@ -151,18 +172,21 @@ export class Timeline {
         // Without an extension, only a busy lane tells a stray time from two long gaps that add up to a wrap.
         const gapSoFarNs = i - from > 2 ? (lane.lastNs - startNs) / (i - from - 1) : widestGap(laterSteps);
         const gapNs = Number.isFinite(lane.gapNs) ? lane.gapNs : gapSoFarNs;
-        const busy = gapNs < this.tagPeriodNs / 64;
+        const busy = gapNs < this.regularNs;
         const reachNs = extended
           ? Math.abs(stepNs) - (stepNs > 0 ? this.regularNs : 0)
           : busy
-            ? Math.min(16 * LOOK_AHEAD * gapNs, this.regularNs, stepNs / 2)
+            ? Math.min(16 * LOOK_AHEAD * gapNs, stepNs / 2)
             : -Infinity;
         const returns = laterSteps.some((step) => step >= -this.regularNs && step < reachNs);
         const offNs = extended
           ? referenceNs - timeNs[i]
           : modulo(referenceNs - timeNs[i] + periodNs / 2, periodNs) - periodNs / 2;
         const borneOut = Math.abs(offNs) < this.tagPeriodNs / 4;
-        const flipped = busy && !borneOut && Math.abs(Math.abs(stepNs) - this.tagPeriodNs / 2) < 16 * gapNs;
+        const flipped =
+          busy &&
+          !borneOut &&
+          Math.abs(Math.abs(stepNs) - this.tagPeriodNs / 2) < Math.min(16 * gapNs, this.tagPeriodNs / 4);
         const wild = extended && (stepNs < 0 || stepNs > periodNs / 8);
         const doubted = laterSteps.length === 0 && !lane.doubted && (flipped || wild);
         if (returns || doubted || stepNs < 0) flags[i] |= Flag.timeOutlier;
@@ -173,50 +197,6 @@ export class Timeline {
       lane.lastNs = timeNs[i];
       lane.doubted = false;
     }
-  }
-
-  /**
-   * A silent lane can miss whole wraps. A segment is read soon after its last event, so that one must lie
-   * near the host's clock or the newest event of any lane; the missing wraps go into the longest gap.
-   */
-  private countMissedWraps(
-    { timeNs, flags }: Events,
-    { from, to, periodNs, transfer, regular }: Segment,
-    lane: Lane,
-    before: Lane | undefined,
-    hostNs: number | undefined,
-  ): void {
-    const referenceNs = hostNs ?? this.latestNs;
-    const wraps = Math.max(0, Math.round((referenceNs - lane.lastNs) / periodNs));
-    const firstStepNs = before ? timeNs[from] - before.lastNs : wraps > 0 ? Infinity : 0;
-    if (wraps === 0 && regular && Math.abs(firstStepNs) <= this.regularNs) return;
-
-    let [longestAt, longestNs, firstLongAt, longGaps] = [from, -Infinity, to, 0];
-    for (let i = from, previous = timeNs[from] - firstStepNs; i < to; i++) {
-      if (flags[i] & Flag.timeOutlier) continue;
-      const stepNs = timeNs[i] - previous;
-      previous = timeNs[i];
-      if (stepNs > longestNs) [longestAt, longestNs] = [i, stepNs];
-      if (stepNs > periodNs / 4) [firstLongAt, longGaps] = [Math.min(firstLongAt, i), longGaps + 1];
-    }
-    if (longestNs === -Infinity) return;
-
-    // A busy lane that goes on without a break is merely behind, as when the board's memory has a backlog.
-    const unbroken = before && before.gapNs < periodNs / 64 && longestNs < 16 * before.gapNs;
-    if (unbroken && (wraps === 0 || transfer - before.transfer <= 1)) return;
-    if (wraps > 0 && !unbroken) {
-      for (let i = longestAt; i < to; i++) timeNs[i] += wraps * periodNs;
-      lane.lastNs += wraps * periodNs;
-    }
-
-    const confirmed =
-      Math.abs(referenceNs - lane.lastNs) < periodNs / 4 &&
-      (hostNs !== undefined || (before?.lastNs ?? Infinity) >= this.doubtNs) &&
-      (wraps === 0 || longGaps <= 1);
-    const doubtFrom = wraps > 0 ? Math.min(firstLongAt, longestAt) : firstLongAt;
-    if (confirmed || doubtFrom === to) return;
-    for (let i = doubtFrom; i < to; i++) flags[i] |= Flag.timeUncertain;
-    if (lane.lastNs > this.latestNs + periodNs / 4) this.doubtNs = timeNs[doubtFrom] - periodNs / 4;
   }
 }
 

@@ -57,12 +57,17 @@ export class AggregateDecoder implements RawDecoder {
   }
 
   private decode(piece: Uint8Array, last: boolean, clock?: HostClock): Events[] {
-    const bytes = this.kept === 0 && piece.byteOffset % 4 === 0 ? piece : this.keep(piece, this.kept);
-    const words = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
-    const { found, used } = this.framer.frame(words, last);
-    const batches = byLayout(found).map((aggregates) => this.toEvents(words, aggregates, clock));
-    if (last) this.framer.end(bytes.length % 4);
-    this.kept = last ? 0 : this.keep(bytes.subarray(4 * used), 0).length;
+    let bytes = this.kept === 0 && piece.byteOffset % 4 === 0 ? piece : this.keep(piece, this.kept);
+    const batches: Events[] = [];
+    for (let shifted = true; shifted;) {
+      const words = new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >> 2);
+      const { found, usedBytes } = this.framer.frame(words, last);
+      for (const aggregates of byLayout(found)) batches.push(this.toEvents(words, aggregates, clock));
+      bytes = this.keep(bytes.subarray(usedBytes), 0);
+      shifted = usedBytes % 4 !== 0;
+    }
+    if (last) this.framer.end(bytes.length);
+    this.kept = last ? 0 : bytes.length;
     return batches;
   }
 

@@ -26,6 +26,7 @@ type Examined = ChannelAggregate[] | typeof UNFINISHED | undefined;
 export class Framer {
   readonly damage: Damage = { aggregates: 0, bytes: 0, counterSkips: 0, boardFailures: 0, faults: [] };
   private readonly formats = new Map<number, EventFormat | undefined>();
+  private readonly shifted = new WeakMap<Int32Array, Int32Array[]>();
   private counter?: number;
   private transfer = 0;
   private inDamage = false;
@@ -34,11 +35,17 @@ export class Framer {
 
   constructor(private readonly layout: ReadoutLayout) {}
 
-  /** Unless `last`, it stops before an aggregate that it cannot judge yet; `used` words are done with. */
-  frame(words: Int32Array, last: boolean): { found: ChannelAggregate[]; used: number } {
+  /** Unless `last`, it stops before an aggregate that it cannot judge yet; `usedBytes` are done with. It also stops where
+   * the stream goes on between two words, after a cut inside one: `usedBytes` is then no multiple of four. */
+  frame(words: Int32Array, last: boolean): { found: ChannelAggregate[]; usedBytes: number } {
     const found: ChannelAggregate[] = [];
     let at = 0;
     let ahead: { at: number; examined: Examined } | undefined;
+    const resumeAt = (byte: number) => {
+      this.skip(at, byte - 4 * at, "an aggregate is cut short");
+      this.offset += byte;
+      return { found, usedBytes: byte };
+    };
     while (at < words.length) {
       if (words[at] === FILLER && !this.inDamage) {
         at++;
@@ -48,6 +55,9 @@ export class Framer {
       if (examined === UNFINISHED && !last) break;
       // A bare header has nothing to check, so a search does not end on one.
       if (!examined || examined === UNFINISHED || (this.inDamage && examined.length === 0)) {
+        const shifted = this.shiftedAggregate(words, at, at + 1, last);
+        if (shifted === UNFINISHED) break;
+        if (shifted !== undefined) return resumeAt(shifted);
         this.skip(
           at++,
           4,
@@ -72,12 +82,21 @@ export class Framer {
         at = inner;
         continue;
       }
+      const shifted = ahead.examined ? undefined : this.shiftedAggregate(words, at, end, last);
+      if (shifted === UNFINISHED) break;
+      if (shifted !== undefined) return resumeAt(shifted);
+      // A power cut leaves zeros in place of what had not reached the disk.
+      if (words[end] === 0 && words[end - 1] === 0 && words[end - 2] === 0) {
+        this.skip(at, 4 * (end - at), "an aggregate ends in zeros");
+        at = end;
+        continue;
+      }
       this.accept(words, at);
       for (const aggregate of examined) found.push(Object.assign(aggregate, { transfer: this.transfer }));
       at = end;
     }
     this.offset += 4 * at;
-    return { found, used: at };
+    return { found, usedBytes: 4 * at };
   }
 
   /** The stream or block ends with bytes that make no whole word. */
@@ -144,6 +163,34 @@ export class Framer {
       if (!last) return UNFINISHED;
       const follows = at + 2 < words.length && bits(words[at + 2] - words[from + 2], 22, 0) === 1;
       if (follows && bits(words[at + 1], 31, 27) === bits(words[from + 1], 31, 27)) return at;
+    }
+    return undefined;
+  }
+
+  /** The byte at which a sound aggregate starts inside one of these words, if one does. */
+  private shiftedAggregate(
+    words: Int32Array,
+    from: number,
+    to: number,
+    last: boolean,
+  ): number | typeof UNFINISHED | undefined {
+    for (let at = from; at < to; at++) {
+      if (at + 1 >= words.length) return last ? undefined : UNFINISHED;
+      for (let shift = 1; shift < 4; shift++) {
+        // The top byte of a header: 0xA, and a size within the limit.
+        if (((words[at + 1] >> (8 * shift - 8)) & 0xff) !== 0xa0) continue;
+        const views = this.shifted.get(words) ?? [];
+        this.shifted.set(words, views);
+        views[shift] ??= new Int32Array(
+          new Uint8Array(words.buffer, words.byteOffset + shift, words.byteLength - 4).slice().buffer,
+        );
+        // The shifted view is a word short, so at the stream's end its last aggregate is judged by its outline.
+        const examined = this.examine(views[shift], at);
+        const endsStream =
+          examined === UNFINISHED && last && at + bits(views[shift][at], 27, 0) === words.length;
+        if (endsStream || (Array.isArray(examined) && examined.length > 0)) return 4 * at + shift;
+        if (examined === UNFINISHED && !last) return UNFINISHED;
+      }
     }
     return undefined;
   }

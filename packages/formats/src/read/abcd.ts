@@ -1,7 +1,17 @@
 import { createEvents, Flag } from "@pulsebus/core";
-import { modelNeeded, recordsOf, type Candidate, type EventFile } from "./event-file.js";
+import {
+  BLANK_FAULT,
+  isBlank,
+  modelNeeded,
+  recordsOf,
+  type Candidate,
+  type EventFile,
+} from "./event-file.js";
 
 const RECORD_BYTES = 16;
+
+/** No run lasts long enough to reach these times, and no board has such channels. */
+const isSound = (bytes: Buffer, at: number) => bytes[at + 7] <= 0x10 && bytes[at + 14] <= 127;
 
 /** The format has no header, so a file of another name must show records: few channels, each rising in time. */
 export function looksLikeAbcd({ head }: Candidate): boolean {
@@ -10,7 +20,7 @@ export function looksLikeAbcd({ head }: Candidate): boolean {
   let rising = 0;
   for (let at = 0; at < count * RECORD_BYTES; at += RECORD_BYTES) {
     const [time, channel] = [head.readBigUInt64LE(at), head[at + 14]];
-    if (head[at + 7] > 0x10 || channel > 63) return false;
+    if (!isSound(head, at)) return false;
     if (time > (last.get(channel) ?? 0n)) rising++;
     last.set(channel, time);
   }
@@ -21,8 +31,15 @@ export function looksLikeAbcd({ head }: Candidate): boolean {
 export function openAbcd({ path, origin }: Candidate): EventFile {
   const { tickNs } = origin;
   if (!tickNs) throw modelNeeded(path, "an ABCD file counts time in ticks, and does not say how long one is");
-  const parse = (bytes: Buffer) => {
-    const events = createEvents(Math.floor(bytes.length / RECORD_BYTES));
+  const parse = (bytes: Buffer, opening: boolean) => {
+    let used = 0;
+    let fault: string | undefined;
+    for (; used + RECORD_BYTES <= bytes.length; used += RECORD_BYTES) {
+      if (!isSound(bytes, used)) fault = "this is no ABCD record, so the file is damaged here";
+      else if ((used > 0 || !opening) && isBlank(bytes, used, RECORD_BYTES)) fault = BLANK_FAULT;
+      if (fault) break;
+    }
+    const events = createEvents(used / RECORD_BYTES);
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     for (let i = 0, at = 0; i < events.length; i++, at += RECORD_BYTES) {
       const low = view.getUint32(at, true);
@@ -35,7 +52,7 @@ export function openAbcd({ path, origin }: Candidate): EventFile {
       events.qlong[i] = view.getUint16(at + 10, true);
       events.channel[i] = bytes[at + 14];
     }
-    return { events, used: events.length * RECORD_BYTES };
+    return { events, used, fault };
   };
   return {
     path,

@@ -1,6 +1,6 @@
 import { MAX_SAMPLES, PulsebusError } from "@pulsebus/core";
 import { EventBuilder } from "./event-builder.js";
-import { recordsOf, setTimePs, type Candidate, type EventFile } from "./event-file.js";
+import { BLANK_FAULT, isBlank, recordsOf, setTimePs, type Candidate, type EventFile } from "./event-file.js";
 
 export const COMPASS_MAGIC = 0xcae0;
 export const COMPASS_HAS = { energy: 1, calibrated: 2, short: 4, waveform: 8 };
@@ -91,20 +91,21 @@ function compassFile(file: Candidate, layout: Layout, start: number): EventFile 
         { board: true },
         { periodNs: origin.tickNs ?? 0, analogProbes: ["input"], digitalProbes: [] },
       );
-      return recordsOf(path, start, faults, (bytes) => parseRecords(bytes, layout, builder));
+      return recordsOf(path, start, faults, (bytes, opening) =>
+        parseRecords(bytes, opening, layout, builder),
+      );
     },
   };
 }
 
-function parseRecords(bytes: Buffer, layout: Layout, builder: EventBuilder) {
+function parseRecords(bytes: Buffer, opening: boolean, layout: Layout, builder: EventBuilder) {
   const { events } = builder;
   let at = 0;
   let fault: string | undefined;
   while (at + layout.bytes <= bytes.length && !builder.full) {
-    if (!isSound(bytes, at, layout)) {
-      fault = "this is no CoMPASS record, so the file is damaged here";
-      break;
-    }
+    if (!isSound(bytes, at, layout)) fault = "this is no CoMPASS record, so the file is damaged here";
+    else if ((at > 0 || !opening) && isBlank(bytes, at, layout.bytes)) fault = BLANK_FAULT;
+    if (fault) break;
     const samples = samplesAt(bytes, at, layout);
     const end = at + layout.bytes + 2 * samples;
     if (end > bytes.length) break;

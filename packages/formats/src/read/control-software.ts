@@ -1,6 +1,8 @@
 import { PulsebusError, Timeline, type Events } from "@pulsebus/core";
 import { EventBuilder } from "./event-builder.js";
 import {
+  BLANK_FAULT,
+  isBlank,
   carry,
   modelNeeded,
   recordsOf,
@@ -13,6 +15,7 @@ import {
 import { originOf } from "./origin.js";
 import {
   fieldsOf,
+  isComment,
   linesOf,
   MOST_TITLE_LINES,
   roundedDigits,
@@ -149,9 +152,20 @@ export function openBinaryList(file: Candidate): EventFile | undefined {
   const header = parseHeader(file, words);
   const recordBytes = header.columns.reduce((sum, { bytes }) => sum + bytes, 0);
   return listFile(file, header, "binary", (rows, faults) =>
-    recordsOf(path, 4 * count, faults, (bytes) => {
+    recordsOf(path, 4 * count, faults, (bytes, opening) => {
       let at = 0;
       for (; at + recordBytes <= bytes.length && !rows.builder.full; rows.builder.commit()) {
+        const repeatsHeader =
+          bytes[at] === 1 &&
+          bytes[at + 1] === count &&
+          bytes.subarray(at, at + 4 * count).equals(head.subarray(0, 4 * count));
+        const blank = (at > 0 || !opening) && isBlank(bytes, at, recordBytes);
+        if (repeatsHeader || blank)
+          return {
+            events: rows.take(),
+            used: at,
+            fault: blank ? BLANK_FAULT : "another list starts here, so keep the two in files of their own",
+          };
         for (const column of header.columns) {
           const value =
             column.bytes === 8
@@ -187,7 +201,7 @@ export function openAsciiList(file: Candidate, lines: string[]): EventFile | und
     for await (const { first, lines, unterminated } of linesOf(file, faults)) {
       for (let k = Math.max(0, firstRow - first); k < lines.length; k++) {
         const fields = fieldsOf(lines[k], separator);
-        if (fields.length === 0 || HEADER_LINE.test(lines[k]) || /^\s*#/.test(lines[k])) continue;
+        if (fields.length === 0 || HEADER_LINE.test(lines[k]) || isComment(lines[k])) continue;
         try {
           // The vendor ends each row with a space, which shows whether the last one is whole.
           if (unterminated && padded && !/\s$/.test(lines[k]))

@@ -5,6 +5,7 @@ import {
   digitsOf,
   fieldsOf,
   headLines,
+  isComment,
   linesOf,
   MOST_TITLE_LINES,
   roundedDigits,
@@ -192,7 +193,7 @@ class RowReader {
   add(line: string, number: number, unterminated: boolean): void {
     const { columns, header, width, separator, compass } = this.table;
     const fields = fieldsOf(line, separator);
-    if (fields.length === 0 || /^\s*#/.test(line)) return;
+    if (fields.length === 0 || isComment(line)) return;
     if (header && columns.time !== undefined && plain(fields[columns.time] ?? "") === header[columns.time])
       return;
     if (fields.length > width && !((compass || separator === " ") && columns.samples === width - 1)) {
@@ -216,7 +217,9 @@ class RowReader {
     if (columns.group !== undefined && events.group)
       events.group[i] = wholeNumber(fields[columns.group], "group", 2 ** 53);
     const samples = this.readTraces(fields);
-    if (unterminated && samples < this.lastSamples)
+    // A last sample that is a tenth of the one before it has lost digits.
+    const [before, last] = unterminated && samples > 1 ? builder.room(0, samples).subarray(-2) : [];
+    if (unterminated && (samples < this.lastSamples || (before >= 100 && last < before / 8)))
       throw new RowFault("the file ends inside this row's samples");
     if (
       unterminated &&
@@ -231,7 +234,7 @@ class RowReader {
     if (columns.board !== undefined) {
       // A leading apostrophe is how text is kept from being taken for a formula.
       const board = fields[columns.board].trim().replace(/^'/, "");
-      if (board === "" || board.length > 200)
+      if (board === "" || board.startsWith("#") || board.length > 200)
         throw new RowFault("the board is missing, or its name is too long");
       if (!builder.setBoard(compass ? String(wholeNumber(board, "the board", 0xffff)) : board))
         throw new RowFault("there are more than 256 boards");

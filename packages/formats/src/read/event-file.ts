@@ -98,13 +98,13 @@ export async function* recordsOf(
   path: string,
   start: number,
   faults: Faults,
-  parse: (bytes: Buffer) => { events: Events; used: number; fault?: string },
+  parse: (bytes: Buffer, opening: boolean) => { events: Events; used: number; fault?: string },
 ): AsyncGenerator<Events> {
   let [rest, offset] = [Buffer.alloc(0) as Buffer, start];
   for await (const piece of piecesOf(path, start)) {
     rest = rest.length > 0 ? Buffer.concat([rest, piece]) : piece;
     for (let used = 1; used > 0 && rest.length > 0;) {
-      const parsed = parse(rest);
+      const parsed = parse(rest, offset === start);
       used = parsed.used;
       [rest, offset] = [rest.subarray(used), offset + used];
       if (parsed.events.length > 0) yield parsed.events;
@@ -116,6 +116,14 @@ export async function* recordsOf(
   if (rest.length > 0)
     faults.add(`${path}: offset ${offset}: the last record is cut short; the records before it are kept`);
 }
+
+/** A record of zeros is what a power cut leaves of one that never reached the disk. */
+export function isBlank(bytes: Uint8Array, at: number, length: number): boolean {
+  for (let i = at; i < at + length; i++) if (bytes[i] !== 0) return false;
+  return true;
+}
+
+export const BLANK_FAULT = "only zeros follow, as after a power cut";
 
 /** Sets an event's time from a 64-bit count of picoseconds, without a BigInt. */
 export function setTimePs(events: Events, i: number, high: number, low: number): void {

@@ -73,7 +73,7 @@ function modelInSettings(path: string, models: readonly BoardModel[]): BoardMode
 export function surroundingsOf(
   file: string,
   models: readonly BoardModel[],
-): { board?: string; channel?: number; origin: Origin } {
+): { board?: string; boardHint?: string; channel?: number; origin: Origin } {
   const path = resolve(file);
   const name = basename(path);
   const digits = /_(?:ls|wf)_(\d{1,3})(?:_\d+)?\.\w+$/i.exec(name) ?? /(?:^|CH_?)(\d{1,3})@/i.exec(name);
@@ -81,5 +81,7 @@ export function surroundingsOf(
   const recorded = recordedBoard(path);
   if (recorded?.origin.tickNs) return { ...recorded, channel };
   const model = models.find((known) => known.pattern.test(name)) ?? modelInSettings(path, models);
-  return { board: recorded?.board, channel, origin: model ? originOf(model) : {} };
+  const boardHint =
+    /@([^_]+_\d+)/.exec(name)?.[1] ?? (/_ls_/.test(name) ? basename(dirname(path)) : undefined);
+  return { board: recorded?.board, boardHint, channel, origin: model ? originOf(model) : {} };
 }

@@ -35,6 +35,8 @@ export async function openRaw(file: Candidate): Promise<EventFile> {
     hasWaveforms: opening.some((events) => events.waveforms),
     hasExtras: opening.some((events) => events.extras),
     async *read(faults, carried) {
+      // Only FSUDAQ splits a run. Other files that are numbered alike are runs of their own.
+      if (!/\.fsu$/i.test(path)) carried.clear();
       const { decoder, fed } = carry(carried, "raw", () => ({
         decoder: model.createDecoder(),
         fed: { bytes: 0 },

@@ -20,7 +20,7 @@ export async function headOf(path: string): Promise<Pick<Candidate, "head" | "si
 }
 
 const PACKED: [string, string][] = [
-  ["\x1f\x8b", "it is compressed with gzip; unpack it first"],
+  ["\x1f\x8b\x08", "it is compressed with gzip; unpack it first"],
   ["PK\x03\x04", "it is a zip archive or a spreadsheet; unpack it, or save it as CSV"],
   ["root\0", "it is a ROOT file; have CoMPASS save BIN or CSV instead"],
 ];
@@ -30,6 +30,8 @@ export async function recognise(file: Candidate): Promise<EventFile> {
   const { path, head, origin } = file;
   const refuse = (why: string) => new PulsebusError("FILE", `${path}: ${why}`);
   if (head.length === 0) throw refuse("the file is empty");
+  const packed = PACKED.find(([magic]) => head.toString("latin1", 0, magic.length) === magic);
+  if (packed) throw refuse(packed[1]);
   if (/\.ade$/i.test(path) && (looksLikeAbcd(file) || !headLines(head))) return openAbcd(file);
   if (modelsThatRecognise(file).length > 0) return openRaw(file);
 
@@ -48,8 +50,6 @@ export async function recognise(file: Candidate): Promise<EventFile> {
   if (/\.(raw|fsu)$/i.test(path)) return openRaw(file);
   const unmarked = openCompassWithoutHeader(file) ?? (looksLikeAbcd(file) ? openAbcd(file) : undefined);
   if (unmarked) return unmarked;
-  const packed = PACKED.find(([magic]) => head.toString("latin1", 0, magic.length) === magic);
-  if (packed) throw refuse(packed[1]);
   if (model) return openRaw(file);
   throw refuse(
     "its format is unknown. Known are raw readout, Control Software lists, CoMPASS BIN and CSV, ABCD .ade and Pulsebus CSV",

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import { messageOf, PulsebusError, slice, type BoardModel, type Events } from "@pulsebus/core";
 import { Faults, type Candidate, type EventFile, type Origin } from "./event-file.js";
 import { expand } from "./folders.js";
@@ -15,7 +15,8 @@ export interface OpenOptions {
 /** Events from a file. `source` is the board's name where the file has no column for it. */
 export type FileEvents = Events & { source: string; origin: Origin };
 
-type Part = EventFile & { source: string };
+/** `boardHint` is what the name or the folder says of the board. It counts only where it tells files apart. */
+type Part = EventFile & { source: string; boardHint?: string };
 
 /** A file and its continuations, in order. */
 type Chain = Part[];
@@ -44,7 +45,7 @@ export class Recording {
     for (const given of paths) {
       try {
         for (const path of await expand(given, faults)) {
-          const { board, channel, origin } = surroundingsOf(path, models);
+          const { board, boardHint, channel, origin } = surroundingsOf(path, models);
           const { first, part } = continued(path);
           const file: Candidate = {
             path,
@@ -60,7 +61,10 @@ export class Recording {
           while (chains.get(key)?.some((entry) => entry.part === part)) key += "+";
           chains.set(key, [
             ...(chains.get(key) ?? []),
-            { part, file: { ...(await recognise(file)), source: board ?? "0" } },
+            {
+              part,
+              file: { ...(await recognise(file)), source: board ?? "0", boardHint: board ?? boardHint },
+            },
           ]);
         }
       } catch (error) {
@@ -70,6 +74,9 @@ export class Recording {
     const ordered = [...chains.values()].map((chain) =>
       chain.sort((a, b) => a.part - b.part).map(({ file }) => file),
     );
+    const parts = ordered.flat();
+    const hints = new Set(parts.flatMap(({ boardHint }) => boardHint ?? []));
+    if (hints.size > 1) for (const part of parts) part.source = part.boardHint ?? part.source;
     return new Recording(ordered, faults);
   }
 
@@ -104,8 +111,7 @@ export class Recording {
   async *eventsInStep(): AsyncGenerator<FileEvents, void> {
     const lanes = new Map<string, Chain[]>();
     for (const chain of this.chains) {
-      const [{ source, channel, path }] = chain;
-      const key = String([source, channel, /@([^_]+_\d+)/.exec(path.slice(dirname(path).length))?.[1]]);
+      const key = String([chain[0].source, chain[0].channel]);
       lanes.set(key, [...(lanes.get(key) ?? []), chain]);
     }
     if (lanes.size === 1) return yield* this.events();

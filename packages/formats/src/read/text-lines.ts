@@ -67,6 +67,9 @@ export function fieldsOf(line: string, separator: string): string[] {
   return fields;
 }
 
+/** A spreadsheet's #N/A, #VALUE! or ##### in a row's first cell is no comment. */
+export const isComment = (line: string) => /^\s*#(?![A-Z][A-Z/0]+[!?A]|#{2,}[\s;,|]+\d)/.test(line);
+
 /** The separator that cuts a line into the most fields. */
 export function separatorOf(line: string): string {
   const counts = [";", "\t", ",", "|"].map((separator) => ({

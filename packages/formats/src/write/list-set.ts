@@ -14,7 +14,7 @@ export interface ListSetSetup {
   format: ListFormatName;
   files: Appender;
   /** What precedes `_ls_`, such as `run_007`. */
-  stem: string;
+  stemOf(board: string): string;
   maxBytes?: number;
   narrowTimeTag?: boolean;
   /** The boards in the order of their numbers. */
@@ -59,8 +59,9 @@ export class ListSet {
   }
 
   private listOf(board: string, channel: number | "all", events?: Events): ListFile {
-    const { format, files, maxBytes, narrowTimeTag, boards, stem } = this.setup;
+    const { format, files, maxBytes, narrowTimeTag, boards } = this.setup;
     const folder = channel === "all" ? "" : (this.setup.folderOf?.(board) ?? `${folderName(board)}/`);
+    const stem = this.setup.stemOf(board);
     const key = `${folder}${channel}`;
     let list = this.lists.get(key);
     if (list) return list;

@@ -69,7 +69,7 @@ export function Control({
   onChange,
 }: ControlProps) {
   const choices = schema.enum ?? (schema.type === "boolean" ? [true, false] : undefined);
-  const fallback = inherited === undefined ? "automatic" : textOf(inherited);
+  const fallback = inherited === undefined ? "not set" : textOf(inherited);
   const isLong = schema.type === "array" || schema.type === "object";
   return (
     <>
@@ -94,7 +94,7 @@ export function Control({
           label={label}
           invalid={problem !== undefined}
           disabled={schema.locked}
-          placeholder={isLong ? "JSON" : inherited === undefined ? "" : fallback}
+          placeholder={isLong ? "JSON" : inherited === undefined ? "not set" : fallback}
           value={textOf(value)}
           onChange={(text) => onChange(valueOf(text, schema))}
         />

@@ -17,6 +17,7 @@ const SET_POINTS = [
   ["currentLimitUA", "Current limit (µA)"],
   ["rampUpVPerS", "Ramp up (V/s)"],
   ["rampDownVPerS", "Ramp down (V/s)"],
+  ["vmaxV", "VMax (V)"],
 ] as const;
 
 type Values = Partial<Record<(typeof SET_POINTS)[number][0], number>>;
@@ -110,7 +111,7 @@ function Channel({ board, channel, reading, configured, trends }: ChannelProps) 
       <p class="dim">
         {maxVoltageV === undefined
           ? `This channel cannot be switched on. Put its detector's limit into the configuration file, as hv."${channel}".maxVoltageV in the board's options.`
-          : `The detector's maximum is ${maxVoltageV} V. VMax is ${reading.vmaxV} V, and a trip takes the voltage down by ${reading.powerDown}.`}
+          : `The detector's maximum is ${maxVoltageV} V.${live ? ` A trip takes the voltage down by ${reading.powerDown}.` : ""}`}
       </p>
       <div class="row">
         <button
