@@ -17,7 +17,8 @@ export const list = defineSink<ListOptions, ListSetState>({
     format: {
       enum: Object.keys(LIST_FORMATS),
       default: "binary",
-      description: "binary and ascii are the Control Software's lists.",
+      description:
+        "binary and ascii are the Control Software's lists. A parquet file can be read once it is finished.",
     },
     timeTagBits: {
       enum: [64, 32],
@@ -53,6 +54,10 @@ export const list = defineSink<ListOptions, ListSetState>({
         maxBytes: maxFileMB && maxFileMB * 1e6,
         narrowTimeTag: timeTagBits === 32,
         boards: run.sources.map(({ name }) => name),
+        provenance: {
+          run: { number: run.number, name: run.name, startedAt: run.startedAt, comment: run.comment },
+          sources: run.sources,
+        },
         describe: (board: string) => ({ ...describe(run, board), ...(waveforms ? {} : { waveforms }) }),
       };
       lists = new ListSet(setup, state);
@@ -74,7 +79,8 @@ export const list = defineSink<ListOptions, ListSetState>({
       async stop() {
         const direct = run.sources.filter(({ name }) => run.inputs.includes(name));
         for (const { name, channels = [] } of direct)
-          for (const channel of channels) await lists.begin(name, channel);
+          for (const channel of channels) lists.include(name, channel);
+        await lists.finish();
       },
     };
   },

@@ -6,12 +6,19 @@ import {
   type Events,
   type SourceDescription,
 } from "@pulsebus/core";
+import type { Provenance } from "./provenance.js";
 
 /** What is known of the board that a file came from. */
 export type Origin = Pick<
   SourceDescription,
   "model" | "tickNs" | "timeTagBits" | "firmwareCode" | "lostTriggerStep" | "calibration"
 >;
+
+/** The origin alone, out of something that says more. */
+export function originIn(source: Origin): Origin {
+  const { model, tickNs, timeTagBits, firmwareCode, lostTriggerStep, calibration } = source;
+  return { model, tickNs, timeTagBits, firmwareCode, lostTriggerStep, calibration };
+}
 
 /** A file before its format is known. */
 export interface Candidate {
@@ -57,6 +64,8 @@ export interface EventFile {
   channel?: number;
   hasWaveforms: boolean;
   hasExtras?: boolean;
+  /** Where the file itself tells its run. */
+  provenance?: Provenance;
   read(faults: Faults, carried: Carried): AsyncGenerator<Events>;
 }
 

@@ -6,6 +6,7 @@ import { openAsciiList, openBinaryList } from "./control-software.js";
 import { openCsv } from "./csv.js";
 import type { Candidate, EventFile } from "./event-file.js";
 import { findModel } from "./origin.js";
+import { looksLikeParquet, openParquet } from "./parquet.js";
 import { modelsThatRecognise, openRaw } from "./raw.js";
 import { headLines } from "./text-lines.js";
 
@@ -32,6 +33,7 @@ export async function recognise(file: Candidate): Promise<EventFile> {
   if (head.length === 0) throw refuse("the file is empty");
   const packed = PACKED.find(([magic]) => head.toString("latin1", 0, magic.length) === magic);
   if (packed) throw refuse(packed[1]);
+  if (looksLikeParquet(file)) return openParquet(file);
   if (/\.ade$/i.test(path) && (looksLikeAbcd(file) || !headLines(head))) return openAbcd(file);
   if (modelsThatRecognise(file).length > 0) return openRaw(file);
 
@@ -52,6 +54,6 @@ export async function recognise(file: Candidate): Promise<EventFile> {
   if (unmarked) return unmarked;
   if (model) return openRaw(file);
   throw refuse(
-    "its format is unknown. Known are raw readout, Control Software lists, CoMPASS BIN and CSV, ABCD .ade and Pulsebus CSV",
+    "its format is unknown. Known are raw readout, Control Software lists, CoMPASS BIN and CSV, ABCD .ade, and Pulsebus CSV and Parquet",
   );
 }

@@ -4,6 +4,7 @@ import { messageOf, PulsebusError, slice, type BoardModel, type Events } from "@
 import { Faults, type Candidate, type EventFile, type Origin } from "./event-file.js";
 import { expand } from "./folders.js";
 import { namedOrigin, surroundingsOf } from "./origin.js";
+import { provenanceOf, type Provenance } from "./provenance.js";
 import { headOf, recognise } from "./recognise.js";
 
 export interface OpenOptions {
@@ -100,6 +101,10 @@ export class Recording {
     )
       ? first
       : {};
+  }
+
+  get provenance(): Provenance {
+    return provenanceOf(this.files);
   }
 
   /** File after file, as they were named. */

@@ -1,10 +1,8 @@
-import type { Events, SourceDescription } from "@pulsebus/core";
+import type { Events } from "@pulsebus/core";
+import type { Origin } from "../read/event-file.js";
 
 /** What a file's layout depends on. It is fixed when the file is begun. */
-export interface FileLayout extends Pick<
-  SourceDescription,
-  "tickNs" | "timeTagBits" | "firmwareCode" | "calibration"
-> {
+export interface FileLayout extends Origin {
   /** The board's name, for events without a `board` column. */
   board: string;
   /** The boards in the order that gives them their numbers, where a format has no names. */

@@ -1,21 +1,37 @@
 import type { Events, RunFiles } from "@pulsebus/core";
+import type { Provenance } from "../read/provenance.js";
 import { compassBinary } from "./compass-binary.js";
 import { asciiList, binaryList, waveformText } from "./control-software.js";
 import { csv } from "./csv.js";
 import type { Encoder, FileLayout } from "./encoder.js";
+import { ParquetList, type ParquetState } from "./parquet-list.js";
+import { RecordList } from "./record-list.js";
+
+export interface ListWriter {
+  write(events: Events, indices: Uint32Array): Promise<void>;
+  /** Makes the list whole, also one without events. Nothing is written after it. */
+  finish(): Promise<void>;
+}
 
 interface ListFormat {
   extension: string;
   /** Its records name their board and channel and hold their waveform, so one file can take any events. */
   selfContained: boolean;
-  encoder(layout: FileLayout): Encoder;
+  open: (setup: ListFileSetup, state: ListFileState) => ListWriter;
 }
 
+function records(encoder: (layout: FileLayout) => Encoder, waveforms?: () => Encoder): ListFormat["open"] {
+  return (setup, state) => new RecordList(setup, state, encoder(state.layout), waveforms?.());
+}
+
+const parquet: ListFormat["open"] = (setup, state) => new ParquetList(setup, state);
+
 export const LIST_FORMATS = {
-  binary: { extension: "dat", selfContained: false, encoder: binaryList },
-  ascii: { extension: "dat", selfContained: false, encoder: asciiList },
-  compass: { extension: "bin", selfContained: true, encoder: compassBinary },
-  csv: { extension: "csv", selfContained: true, encoder: csv },
+  binary: { extension: "dat", selfContained: false, open: records(binaryList, waveformText) },
+  ascii: { extension: "dat", selfContained: false, open: records(asciiList, waveformText) },
+  compass: { extension: "bin", selfContained: true, open: records(compassBinary) },
+  csv: { extension: "csv", selfContained: true, open: records(csv) },
+  parquet: { extension: "parquet", selfContained: true, open: parquet },
 } satisfies Record<string, ListFormat>;
 
 export type ListFormatName = keyof typeof LIST_FORMATS;
@@ -27,6 +43,7 @@ export interface ListFileState {
   layout: FileLayout;
   /** 0 for the first file, and one more after each roll-over. */
   part: number;
+  parquet?: ParquetState;
 }
 
 export interface ListFileSetup {
@@ -34,6 +51,9 @@ export interface ListFileSetup {
   files: Appender;
   pathOf(kind: "ls" | "wf", part: number): string;
   maxBytes?: number;
+  /** `pathOf` names a file for every part, so the list may go on in another one. */
+  continues?: boolean;
+  provenance?: Provenance;
 }
 
 /** The optional columns that a file must make room for. */
@@ -49,48 +69,23 @@ export function columnsOf(
   };
 }
 
-/** One list, with its `_wf_` companion and its continuations. The bytes do not depend on how events are batched. */
-export class ListFile {
-  private readonly encoder: Encoder;
-  private readonly waveforms?: Encoder;
+/** One list and its continuations, in any format. The bytes do not depend on how events are batched. */
+export class ListFile implements ListWriter {
+  private readonly writer: ListWriter;
 
   constructor(
-    private readonly setup: ListFileSetup,
+    setup: ListFileSetup,
     readonly state: ListFileState,
   ) {
-    const format: ListFormat = LIST_FORMATS[setup.format];
-    this.encoder = format.encoder(state.layout);
-    this.waveforms = format.selfContained ? undefined : waveformText();
+    this.writer = LIST_FORMATS[setup.format].open(setup, state);
   }
 
-  async write(events: Events, indices: Uint32Array): Promise<void> {
-    const { files, maxBytes = Infinity } = this.setup;
-    const [listPath, waveformPath] = [
-      this.setup.pathOf("ls", this.state.part),
-      this.setup.pathOf("wf", this.state.part),
-    ];
-    await this.begin();
-    const list = this.encoder.encode(events, indices);
-    const traces = this.waveforms?.encode(events, indices) ?? [];
-    const fits =
-      files.size(listPath) + list.length <= maxBytes && files.size(waveformPath) + traces.length <= maxBytes;
-    if (!fits && indices.length > 1) {
-      // Halving finds the last event that fits, and happens once per file.
-      await this.write(events, indices.subarray(0, indices.length >> 1));
-      return this.write(events, indices.subarray(indices.length >> 1));
-    }
-    if (!fits && files.size(listPath) > this.encoder.header.length) {
-      this.state.part++;
-      return this.write(events, indices);
-    }
-    if (traces instanceof Uint8Array && traces.length > 0) await files.append(waveformPath, traces);
-    await files.append(listPath, list);
+  write(events: Events, indices: Uint32Array): Promise<void> {
+    return this.writer.write(events, indices);
   }
 
-  /** Writes the header, if that is still to do. */
-  async begin(): Promise<void> {
-    const path = this.setup.pathOf("ls", this.state.part);
-    if (this.setup.files.size(path) === 0) await this.setup.files.append(path, this.encoder.header);
+  finish(): Promise<void> {
+    return this.writer.finish();
   }
 }
 

@@ -1,5 +1,6 @@
 import { indicesByValue, splitByBoard, type Events } from "@pulsebus/core";
-import type { FileLayout } from "./encoder.js";
+import { originIn, type Origin } from "../read/event-file.js";
+import type { Provenance } from "../read/provenance.js";
 import {
   allIndices,
   columnsOf,
@@ -19,9 +20,8 @@ export interface ListSetSetup {
   narrowTimeTag?: boolean;
   /** The boards in the order of their numbers. */
   boards: string[];
-  describe(
-    board: string,
-  ): Pick<FileLayout, "tickNs" | "timeTagBits" | "firmwareCode" | "calibration"> & { waveforms?: boolean };
+  describe(board: string): Origin & { waveforms?: boolean };
+  provenance?: Provenance;
   /** The folder of a board's files, with its closing slash. */
   folderOf?(board: string): string;
 }
@@ -54,32 +54,34 @@ export class ListSet {
   }
 
   /** Gives a channel that had no event its file, so that silence can be told from a missing file. */
-  begin(board: string, channel: number): Promise<void> {
-    return this.listOf(board, channel).begin();
+  include(board: string, channel: number): void {
+    this.listOf(board, channel);
+  }
+
+  /** Makes every list whole, also those that had their last event before a restart. */
+  async finish(): Promise<void> {
+    for (const [key, { layout }] of Object.entries(this.state)) {
+      const channel = key.slice(key.lastIndexOf("/") + 1);
+      await this.listOf(layout.board, channel === "all" ? channel : Number(channel)).finish();
+    }
   }
 
   private listOf(board: string, channel: number | "all", events?: Events): ListFile {
-    const { format, files, maxBytes, narrowTimeTag, boards } = this.setup;
+    const { format, files, maxBytes, narrowTimeTag, boards, provenance } = this.setup;
     const folder = channel === "all" ? "" : (this.setup.folderOf?.(board) ?? `${folderName(board)}/`);
     const stem = this.setup.stemOf(board);
     const key = `${folder}${channel}`;
     let list = this.lists.get(key);
     if (list) return list;
-    const { tickNs, timeTagBits, firmwareCode, calibration, waveforms } = this.setup.describe(board);
-    const columns = columnsOf(events, waveforms && channel !== "all");
-    const layout = {
-      board,
-      boards,
-      narrowTimeTag,
-      tickNs,
-      timeTagBits,
-      firmwareCode,
-      calibration,
-      ...columns,
-    };
+    const described = this.setup.describe(board);
+    const columns = columnsOf(events, described.waveforms && channel !== "all");
+    const layout = { board, boards, narrowTimeTag, ...originIn(described), ...columns };
     const pathOf = (kind: string, part: number) =>
       `${folder}${stem}_${kind}_${channel}${part > 0 ? `_${part}` : ""}.${kind === "wf" ? "dat" : LIST_FORMATS[format].extension}`;
-    list = new ListFile({ format, files, maxBytes, pathOf }, (this.state[key] ??= { layout, part: 0 }));
+    list = new ListFile(
+      { format, files, maxBytes, pathOf, provenance, continues: true },
+      (this.state[key] ??= { layout, part: 0 }),
+    );
     this.lists.set(key, list);
     return list;
   }

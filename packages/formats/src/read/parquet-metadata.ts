@@ -1,0 +1,58 @@
+import type { KeyValue } from "hyparquet";
+import type { TraceNames } from "./event-builder.js";
+import type { Origin } from "./event-file.js";
+import type { Provenance } from "./provenance.js";
+
+const KEY = "pulsebus";
+const FORMAT = 1;
+
+/** The JSON under the key `pulsebus` in a Parquet file's key-value metadata. */
+export interface ParquetMetadata extends Provenance {
+  /** Only where the file holds one board's events. */
+  origin?: Origin;
+  waveforms?: TraceNames;
+}
+
+/** The column of each analog trace: `samples`, `samples2` and so on. */
+export const traceColumn = (trace: number) => `samples${trace > 0 ? trace + 1 : ""}`;
+
+export const encodeMetadata = (metadata: ParquetMetadata): KeyValue[] => [
+  { key: KEY, value: JSON.stringify({ format: FORMAT, ...metadata }) },
+];
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+const isListOf = (type: string, value: unknown) =>
+  Array.isArray(value) && value.every((entry) => typeof entry === type);
+
+function isOrigin(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  const { model = "", calibration = {}, ...numbers } = value;
+  return (
+    typeof model === "string" &&
+    isObject(calibration) &&
+    Object.values(calibration).every((terms) => isListOf("number", terms)) &&
+    Object.values(numbers).every((number) => typeof number === "number" && number >= 0)
+  );
+}
+
+const isTraceNames = (value: unknown) =>
+  isObject(value) &&
+  typeof value.periodNs === "number" &&
+  isListOf("string", value.analogProbes) &&
+  isListOf("string", value.digitalProbes);
+
+/** Nothing for a file that another program has saved again without it. */
+export function decodeMetadata(entries: KeyValue[] = []): ParquetMetadata {
+  const text = entries.find(({ key }) => key === KEY)?.value;
+  if (text === undefined) return {};
+  const parsed: unknown = JSON.parse(text);
+  if (isObject(parsed) && Number(parsed.format) > FORMAT)
+    throw new RangeError(`it has format ${Number(parsed.format)}, and this release reads ${FORMAT}`);
+  const sound =
+    isObject(parsed) &&
+    (parsed.origin === undefined || isOrigin(parsed.origin)) &&
+    (parsed.waveforms === undefined || isTraceNames(parsed.waveforms));
+  if (!sound) throw new Error(`the metadata under "${KEY}" is not as Pulsebus writes it`);
+  return parsed;
+}

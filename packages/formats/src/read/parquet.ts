@@ -1,0 +1,189 @@
+import { open } from "node:fs/promises";
+import {
+  parquetMetadataAsync,
+  parquetRead,
+  parquetSchema,
+  type AsyncBuffer,
+  type FileMetaData,
+} from "hyparquet";
+import { MAX_SAMPLES, messageOf, PulsebusError, type Events } from "@pulsebus/core";
+import { EventBuilder, type TraceNames } from "./event-builder.js";
+import type { Candidate, EventFile, Faults, Origin } from "./event-file.js";
+import { decodeMetadata, traceColumn, type ParquetMetadata } from "./parquet-metadata.js";
+
+const MAGIC = "PAR1";
+const NEEDED = ["channel", "time_ps", "qlong", "qshort"];
+const OPTIONAL = ["board", "flags", "extras", "group"];
+/** A row group is decoded as a whole. Ours hold under a tenth of this, and a million events fit. */
+const MOST_GROUP_VALUES = 2 ** 24;
+
+type Columns = Record<string, unknown[] | undefined>;
+
+export const looksLikeParquet = ({ head }: Candidate) => head.toString("latin1", 0, 4) === MAGIC;
+
+function bytesOf({ path, size }: Candidate): AsyncBuffer {
+  return {
+    byteLength: size,
+    async slice(start, end = size) {
+      if (!(start >= 0 && start <= end && end <= size)) throw new Error("it points past its own end");
+      const handle = await open(path, "r");
+      try {
+        const bytes = new Uint8Array(end - start);
+        await handle.read(bytes, 0, bytes.length, start);
+        return bytes.buffer;
+      } finally {
+        await handle.close();
+      }
+    },
+  };
+}
+
+/** Refuses a file without a footer, unless it continues others, whose events are then still read. */
+function unfinished({ path, origin, channel, first }: Candidate): EventFile {
+  const message = `${path}: this Parquet file has no footer, so it is cut short or still being written; stop its run, and if its host has died, start that again first`;
+  if (!first) throw new PulsebusError("FILE", message);
+  // eslint-disable-next-line require-yield, @typescript-eslint/require-await
+  async function* read(faults: Faults): AsyncGenerator<Events> {
+    faults.add(message);
+  }
+  return { path, format: "Parquet", origin, channel, hasWaveforms: false, read };
+}
+
+async function footerOf(file: Candidate): Promise<[FileMetaData, string[], ParquetMetadata]> {
+  try {
+    const footer = await parquetMetadataAsync(bytesOf(file));
+    const names = parquetSchema(footer).children.map(({ element }) => element.name);
+    return [footer, names, decodeMetadata(footer.key_value_metadata)];
+  } catch (error) {
+    const remedy =
+      error instanceof RangeError ? "restore it from a copy, or update Pulsebus" : "restore it from a copy";
+    throw new PulsebusError(
+      "FILE",
+      `${file.path}: its Parquet footer cannot be read (${messageOf(error)}); ${remedy}`,
+    );
+  }
+}
+
+/** The traces that the file has columns for, under the names that its metadata gives them. */
+function tracesOf(names: string[], told?: TraceNames): { probes: TraceNames; columns: string[] } {
+  const analog: string[] = [];
+  while (names.includes(traceColumn(analog.length))) analog.push(traceColumn(analog.length));
+  const digital = names.includes("digital") ? ["digital"] : [];
+  const bits = Array.from({ length: 8 }, (_, bit) => `digital${bit + 1}`);
+  const probes = {
+    periodNs: told?.periodNs ?? 0,
+    analogProbes: analog.map((column, trace) => told?.analogProbes[trace] ?? column),
+    digitalProbes: digital.length === 0 ? [] : told?.digitalProbes.length ? told.digitalProbes : bits,
+  };
+  return { probes, columns: [...analog, ...digital] };
+}
+
+function whole(value: unknown, column: string, most: number): number {
+  const number = typeof value === "bigint" ? Number(value) : value;
+  if (typeof number === "number" && Number.isInteger(number) && number >= 0 && number <= most) return number;
+  throw new Error(`${column} must be a whole number from 0 to ${most}, not ${String(value).slice(0, 40)}`);
+}
+
+function addRow(builder: EventBuilder, columns: Columns, traces: string[], row: number): void {
+  const { events, length: i } = builder;
+  const time = columns.time_ps?.[row];
+  // A floating-point column has lost its last digits already, and is refused.
+  if (typeof time !== "bigint" || time < 0n)
+    throw new Error(`time_ps must be a 64-bit integer from 0 up, not ${String(time).slice(0, 40)}`);
+  events.timeNs[i] = Number(time / 1000n);
+  events.finePs[i] = Number(time % 1000n);
+  events.channel[i] = whole(columns.channel?.[row], "channel", 0xff);
+  events.qlong[i] = whole(columns.qlong?.[row], "qlong", 0xffff);
+  events.qshort[i] = whole(columns.qshort?.[row], "qshort", 0xffff);
+  events.flags[i] = columns.flags ? whole(columns.flags[row], "flags", 0xffffffff) : 0;
+  if (columns.extras && events.extras) events.extras[i] = whole(columns.extras[row], "extras", 0xffffffff);
+  if (columns.group && events.group) events.group[i] = whole(columns.group[row], "group", 2 ** 53);
+  if (columns.board) {
+    const board = columns.board[row];
+    const name = typeof board === "string" ? board : String(whole(board, "board", 0xffff));
+    if (!builder.setBoard(name)) throw new Error("there are more than 256 boards");
+  }
+  let length: number | undefined;
+  traces.forEach((column, trace) => {
+    const samples = columns[column]?.[row] ?? [];
+    if (!Array.isArray(samples) || samples.length !== (length ??= samples.length) || length > MAX_SAMPLES)
+      throw new Error(`${column} must be a list as long as the other traces, of at most ${MAX_SAMPLES}`);
+    const [room, most] = [builder.room(trace, length), column === "digital" ? 0xff : 0xffff];
+    for (let at = 0; at < length; at++) room[at] = whole(samples[at], column, most);
+  });
+  builder.commit(length);
+}
+
+async function readGroup(
+  file: Candidate,
+  footer: FileMetaData,
+  group: FileMetaData["row_groups"][number],
+  names: string[],
+): Promise<Columns> {
+  const chunks = group.columns.flatMap(({ meta_data }) =>
+    meta_data && names.includes(meta_data.path_in_schema[0]) ? meta_data : [],
+  );
+  if (chunks.reduce((sum, { num_values }) => sum + Number(num_values), 0) > MOST_GROUP_VALUES)
+    throw new Error(`it holds more than ${MOST_GROUP_VALUES} values; save the file with smaller row groups`);
+  const packed = chunks.find(({ codec }) => codec !== "SNAPPY" && codec !== "UNCOMPRESSED");
+  if (packed) throw new Error(`it is compressed with ${packed.codec}; save the file with Snappy`);
+  const columns: Record<string, unknown[]> = Object.fromEntries(names.map((name) => [name, []]));
+  await parquetRead({
+    file: bytesOf(file),
+    metadata: { ...footer, row_groups: [group], num_rows: group.num_rows },
+    columns: names,
+    onChunk({ columnName, columnData }) {
+      const column = columns[columnName];
+      for (let i = 0; i < columnData.length; i++) column.push(columnData[i]);
+    },
+  });
+  const uneven = names.find((name) => columns[name].length !== Number(group.num_rows));
+  if (uneven) throw new Error(`column ${uneven} has not one value per row`);
+  return columns;
+}
+
+/** A Parquet file with our columns, also after another program has filtered it. */
+export async function openParquet(file: Candidate): Promise<EventFile> {
+  const { path, size, channel } = file;
+  const tail = size < 12 ? "" : Buffer.from(await bytesOf(file).slice(size - 4)).toString("latin1");
+  if (tail !== MAGIC) return unfinished(file);
+  const [footer, names, { run, sources, origin, waveforms }] = await footerOf(file);
+  const missing = NEEDED.filter((name) => !names.includes(name));
+  if (missing.length > 0) {
+    const why = `this Parquet file has no column ${missing.join(", ")}; an event list needs ${NEEDED.join(", ")}`;
+    throw new PulsebusError("FILE", `${path}: ${why}`);
+  }
+  const traces = tracesOf(names, waveforms);
+  const wanted = [...NEEDED, ...OPTIONAL.filter((name) => names.includes(name)), ...traces.columns];
+  const [board, extras, group] = ["board", "extras", "group"].map((name) => names.includes(name));
+  const around = Object.entries(file.origin).filter(([, value]) => value !== undefined);
+  return {
+    path,
+    format: "Parquet",
+    origin: { ...origin, ...(Object.fromEntries(around) as Origin) },
+    channel,
+    hasWaveforms: traces.columns.length > 0,
+    hasExtras: extras,
+    provenance: { run, sources },
+    async *read(faults) {
+      const builder = new EventBuilder({ board, extras, group }, traces.probes);
+      let before = 0;
+      for (const [index, rowGroup] of footer.row_groups.entries()) {
+        const columns = await readGroup(file, footer, rowGroup, wanted).catch((error: unknown) =>
+          faults.add(`${path}: row group ${index + 1} is left out: ${messageOf(error)}`),
+        );
+        const rows = Number(rowGroup.num_rows);
+        for (let row = 0; columns && row < rows; row++) {
+          try {
+            addRow(builder, columns, traces.columns, row);
+          } catch (error) {
+            faults.add(`${path}: row ${before + row + 1} is left out: ${messageOf(error)}`);
+          }
+          if (builder.full) yield builder.take();
+        }
+        before += rows;
+      }
+      yield builder.take();
+    },
+  };
+}

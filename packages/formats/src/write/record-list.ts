@@ -1,0 +1,47 @@
+import type { Events } from "@pulsebus/core";
+import type { Encoder } from "./encoder.js";
+import type { ListFileSetup, ListFileState, ListWriter } from "./list-file.js";
+
+/** A list of one record after another, with its `_wf_` companion if `waveforms` is given. */
+export class RecordList implements ListWriter {
+  constructor(
+    private readonly setup: ListFileSetup,
+    private readonly state: ListFileState,
+    private readonly encoder: Encoder,
+    private readonly waveforms?: Encoder,
+  ) {}
+
+  async write(events: Events, indices: Uint32Array): Promise<void> {
+    const { files, maxBytes = Infinity } = this.setup;
+    const [listPath, waveformPath] = [
+      this.setup.pathOf("ls", this.state.part),
+      this.setup.pathOf("wf", this.state.part),
+    ];
+    await this.begin();
+    const list = this.encoder.encode(events, indices);
+    const traces = this.waveforms?.encode(events, indices) ?? [];
+    const fits =
+      files.size(listPath) + list.length <= maxBytes && files.size(waveformPath) + traces.length <= maxBytes;
+    if (!fits && indices.length > 1) {
+      // Halving finds the last event that fits, and happens once per file.
+      await this.write(events, indices.subarray(0, indices.length >> 1));
+      return this.write(events, indices.subarray(indices.length >> 1));
+    }
+    if (!fits && files.size(listPath) > this.encoder.header.length) {
+      this.state.part++;
+      return this.write(events, indices);
+    }
+    if (traces instanceof Uint8Array && traces.length > 0) await files.append(waveformPath, traces);
+    await files.append(listPath, list);
+  }
+
+  finish(): Promise<void> {
+    return this.begin();
+  }
+
+  /** Writes the header, if that is still to do. */
+  private async begin(): Promise<void> {
+    const path = this.setup.pathOf("ls", this.state.part);
+    if (this.setup.files.size(path) === 0) await this.setup.files.append(path, this.encoder.header);
+  }
+}
