@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { registersOf } from "./rig/emulated.js";
 import { readFiles } from "./rig/events.js";
@@ -272,6 +272,31 @@ describe("pulsebus hv", () => {
       monitored_v: "800",
       state: "on",
     });
+  });
+
+  test("switches off in spite of a typing error in the file, and after the link has been away", async () => {
+    const lab = labWithBoard("DT5790", { FAKE_CAEN_UNPLUG: "unplugged" });
+    const content = hvLab({ ...usb, timeoutS: 1 });
+    lab.write("lab.json", content);
+    const served = lab.spawn("serve", "lab.json", "--port", "0");
+    await served.says(/is ready/);
+    await lab.ok("hv", "lab.json", "on", "--channel", "0");
+    content.boards.front.options.hv[0].maxVoltageV = 900;
+    lab.write("lab.json", content);
+    expect((await lab.run("hv", "lab.json", "set", "--channel", "0", "--voltage", "950")).stderr).toMatch(
+      /maximum of 900 V/,
+    );
+
+    lab.write("unplugged", "");
+    await served.says(/kept failing/);
+    rmSync(lab.path("unplugged"));
+    lab.write("lab.json", { ...content, sinks: { lists: { plugin: "lsit" } } });
+    const off = await until(() => lab.ok("hv", "lab.json", "off", "--channel", "all"));
+    expect([off.stdout, off.stderr]).toEqual([
+      expect.stringMatching(/HV 0 \(negative\) +off/),
+      expect.stringMatching(/lsit/),
+    ]);
+    expect((await lab.run("hv", "lab.json", "on", "--channel", "0")).code).toBe(2);
   });
 
   test("holds a run's start until the voltage is stable, from another host, and a trip stops the run", async () => {

@@ -179,3 +179,28 @@ test("a write that the system refuses leaves whole records, and the rest follows
   await until(() => lab.record(1).sinks.lists.events === lab.record(1).boards.front.events);
   await lab.expectFilesOfUndisturbedRun();
 });
+
+test("a list file that is removed during the run makes it incomplete", async () => {
+  const lab = createExperiment({ boards: { front: numbered() }, sinks: { lists } });
+  await lab.serveAll();
+  await lab.ask("start");
+  await lab.flowing("lists");
+  rmSync(lab.path("data/run_001/lists", lab.files("data/run_001/lists")[0]));
+  const { status, reasons } = await lab.finish();
+  expect([status, reasons.join()]).toEqual(["incomplete", expect.stringMatching(/was removed or changed/)]);
+});
+
+test("a sink whose start never returns is named, and given up", async () => {
+  const lab = createExperiment({
+    control: { startTimeoutS: 1 },
+    boards: { front: numbered() },
+    sinks: { stuck: { plugin: "./stuck.mjs" } },
+  });
+  lab.write(
+    "stuck.mjs",
+    'export default { kind: "sink", name: "stuck", apiVersion: 1, create: () => ({ start: () => new Promise(() => {}) }) };',
+  );
+  expect((await lab.run("run", "lab.json")).stderr).toMatch(
+    /sink "stuck" has not started within control.startTimeoutS/,
+  );
+});

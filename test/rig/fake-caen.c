@@ -4,6 +4,7 @@
  *   FAKE_CAEN_STATE   a file for the registers, which then outlast the process as a board's do
  *   FAKE_CAEN_LOG     a file that gets a line per open, write and stop
  *   FAKE_CAEN_FAULT   absent, pha, stuck, timeout, dead, stall or damage
+ *   FAKE_CAEN_UNPLUG  a file; while it exists, the board cannot be opened and no register answers
  *   FAKE_CAEN_REPLAY  a file of whole aggregates of equal size, to hand out in place of made-up events
  * With -DOLD_RELEASE it lacks the functions that old releases lack. */
 #include <fcntl.h>
@@ -30,6 +31,7 @@ static struct board { int busy, running, reads, replay; double started, stopped;
 #define LEAVE(code) do { int result = (code); __sync_lock_release(&boards[handle].busy); return result; } while (0)
 
 static int fault(const char *name) { return getenv("FAKE_CAEN_FAULT") && !strcmp(getenv("FAKE_CAEN_FAULT"), name); }
+static int unplugged(void) { return getenv("FAKE_CAEN_UNPLUG") && !access(getenv("FAKE_CAEN_UNPLUG"), F_OK); }
 static double now(void) { struct timespec t; clock_gettime(CLOCK_MONOTONIC, &t); return t.tv_sec + t.tv_nsec / 1e9; }
 static int couples(void) { return model->firmware >> 8 == 0x88; }
 static uint64_t made(const struct board *b) { return ((b->running ? now() : b->stopped) - b->started) * RATE_HZ; }
@@ -47,7 +49,7 @@ static void note(const char *format, ...) {
 int CAEN_DGTZ_OpenDigitizer(int type, int link, int node, uint32_t base, int *handle) {
   note("open %d %d %d %08X\n", type, link, node, base);
   for (size_t i = 0; i < sizeof MODELS / sizeof *MODELS; i++) if (!strcmp(MODELS[i].name, getenv("FAKE_CAEN_MODEL"))) model = &MODELS[i];
-  if (!model || fault("absent")) return -24;
+  if (!model || fault("absent") || unplugged()) return -24;
   int state = getenv("FAKE_CAEN_STATE") ? open(getenv("FAKE_CAEN_STATE"), O_RDWR | O_CREAT, 0600) : -1;
   if (state >= 0 && ftruncate(state, BOARDS * sizeof *registers)) return -2;
   if (!registers) registers = mmap(NULL, BOARDS * sizeof *registers, PROT_READ | PROT_WRITE, state < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, state, 0);
@@ -93,7 +95,7 @@ static uint32_t value_of(int handle, uint32_t address) {
   }
 }
 
-int CAEN_DGTZ_ReadRegister(int handle, uint32_t address, uint32_t *value) { ENTER(); *value = value_of(handle, address); LEAVE(0); }
+int CAEN_DGTZ_ReadRegister(int handle, uint32_t address, uint32_t *value) { ENTER(); *value = value_of(handle, address); LEAVE(unplugged() ? -1 : 0); }
 
 int CAEN_DGTZ_WriteRegister(int handle, uint32_t address, uint32_t value) {
   ENTER();

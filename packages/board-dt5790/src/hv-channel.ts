@@ -47,7 +47,7 @@ export class HvChannel {
   constructor(
     private readonly board: RegisterAccess,
     private readonly channel: number,
-    private readonly limits: HvLimits | undefined,
+    public limits: HvLimits | undefined,
   ) {}
 
   /** Reads, and writes in one case only: a channel that has tripped is told to stay off. */
@@ -113,7 +113,11 @@ export class HvChannel {
   /** What the command does not name comes from earlier commands, then from `configured`, then from the board. */
   async on(wanted: HvSettings, configured: HvSettings): Promise<void> {
     const now = await this.read();
-    const settings = { ...configured, ...this.commanded, ...wanted };
+    const settings = { ...configured };
+    // Somebody may have tightened these on the board, and only a command that names them loosens them.
+    for (const name of ["currentLimitUA", "rampUpVPerS"] as const)
+      if (now[name] > 0 && now[name] < (configured[name] ?? 0)) settings[name] = now[name];
+    Object.assign(settings, this.commanded, wanted);
     const stated = wanted.voltageV ?? this.commanded.voltageV;
     if (
       stated === undefined &&
@@ -162,7 +166,7 @@ export class HvChannel {
       currentLimitUA: wanted.currentLimitUA ?? (now.currentLimitUA || fallback.currentLimitUA),
       rampUpVPerS: wanted.rampUpVPerS ?? (now.rampUpVPerS || fallback.rampUpVPerS),
       rampDownVPerS: wanted.rampDownVPerS ?? (now.rampDownVPerS || fallback.rampDownVPerS),
-      vmaxV: wanted.vmaxV ?? this.commanded.vmaxV ?? limits.maxVoltageV,
+      vmaxV: wanted.vmaxV ?? Math.min(now.vmaxV || Infinity, limits.maxVoltageV),
     };
     const configuredMost: Partial<Values> = {
       voltageV: limits.maxVoltageV,
@@ -189,7 +193,7 @@ export class HvChannel {
     }
     if (values.voltageV > values.vmaxV) {
       throw this.refusal(
-        `${values.voltageV} V is above VMax, which goes in steps of 20 V and is ${values.vmaxV} V; the output would be held there`,
+        `${values.voltageV} V is above VMax, which goes in steps of 20 V and is ${values.vmaxV} V; the output would be held there, so name a higher vmaxV (--vmax)`,
       );
     }
     if (values.voltageV * values.currentLimitUA > MOST_WATTS * 1e6) {

@@ -1,4 +1,4 @@
-import { objectSchema, PulsebusError, Serial, validate, type Context } from "@pulsebus/core";
+import { messageOf, objectSchema, PulsebusError, Serial, validate, type Context } from "@pulsebus/core";
 import type { Companion, RegisterAccess } from "@pulsebus/dpp-psd";
 import { HvChannel, type HvLimits, type HvReading, type HvSettings } from "./hv-channel.js";
 import { SET_POINT_NAMES } from "./hv-registers.js";
@@ -36,7 +36,7 @@ export function hvControl(
   board: RegisterAccess,
   limits: Record<string, HvLimits>,
   romVersion: string,
-  context: Pick<Context, "log" | "alarm">,
+  context: Pick<Context, "log" | "alarm" | "optionsOnFile">,
 ): Companion {
   const channels = [0, 1].map((channel) => new HvChannel(board, channel, limits[channel]));
   const serial = new Serial();
@@ -64,12 +64,28 @@ export function hvControl(
     return readings;
   }
 
+  /** A limit that has been lowered in the file holds at once. A higher one waits until the file is in force. */
+  async function limitsNow(channel: number): Promise<HvLimits | undefined> {
+    const { hv } = await context.optionsOnFile().catch((error: unknown) => {
+      const why = "the detector's limits cannot be confirmed until the configuration file is corrected";
+      throw new PulsebusError("HV", `HV ${channel} is left as it is: ${why}\n${messageOf(error)}`);
+    });
+    const [inForce, onFile] = [limits[channel], (hv as typeof limits | undefined)?.[channel]];
+    if (!inForce || !onFile) return undefined;
+    const currents = [inForce, onFile].flatMap(({ maxCurrentUA }) => maxCurrentUA ?? []);
+    return {
+      maxVoltageV: Math.min(inForce.maxVoltageV, onFile.maxVoltageV),
+      maxCurrentUA: currents.length > 0 ? Math.min(...currents) : undefined,
+    };
+  }
+
   async function obey(args: unknown) {
     const faults = validate(commandSchema, args ?? {}).map(
       ({ path, message }) => `${path.join(".") || "the command"}: ${message}`,
     );
     if (faults.length > 0) throw new PulsebusError("USAGE", faults.join("; "));
     const { action, channel, configured = {}, ...wanted } = args as HvCommand;
+    if (action === "set" || action === "on") channels[channel].limits = await limitsNow(channel);
     if (action === "set") await channels[channel].set(wanted);
     else if (action === "on") await channels[channel].on(wanted, configured);
     else await channels[channel][action]();

@@ -34,12 +34,14 @@ function bench(surroundings = {}) {
     log: { info: quiet, warn: quiet },
     alarm: (key, message) => state.alarms.set(key, message),
     resolvePath: (path) => path,
+    optionsOnFile: async () => state.onFile,
   };
   return Object.assign(state, {
     device,
     async connect(given) {
       const options = { link: { type: "emulator" }, ...given };
       if (validate(dt5790.schema, options).length > 0 || dt5790.check(options).length > 0) return undefined;
+      state.onFile = options;
       return openDigitizer(definition, options, context, {
         link,
         info: device.open(),
@@ -153,6 +155,25 @@ describe("a high-voltage channel", () => {
     await send("on");
     expect(await after(60)).toMatchObject({ state: "on", monitoredV: 400 });
     await board.close();
+  });
+
+  test("obeys a maximum that has been lowered in the file, and not one that has been raised", async () => {
+    const { rig, send } = await connected();
+    rig.onFile = { hv: { 0: { maxVoltageV: 1000 } } };
+    await expect(send("on", { voltageV: 1200 })).rejects.toThrow(/maximum of 1000 V/);
+    rig.onFile = { hv: { 0: { maxVoltageV: 3000 } } };
+    await expect(send("on", { voltageV: 2800 })).rejects.toThrow(/maximum of 2510 V/);
+  });
+
+  test("keeps protections that an earlier program has tightened", async () => {
+    const { rig, board, send } = await connected();
+    await send("set", { vmaxV: 1000, currentLimitUA: 50 });
+    await board.close();
+    const next = await rig.connect({ hv: { 0: { maxVoltageV: 2510 } } });
+    const on = (voltageV) =>
+      next.command("hv", { action: "on", channel: 0, voltageV, configured: { currentLimitUA: 300 } });
+    await expect(on(1200)).rejects.toThrow(/above VMax.*--vmax/);
+    expect((await on(900))[0]).toMatchObject({ vmaxV: 1000, currentLimitUA: 50 });
   });
 
   test("whose monitors another program has switched is not misread", async () => {

@@ -26,7 +26,7 @@ const seriesOf = (modern: boolean): Series => ({
   margins: { gateNs: 1, preTriggerNs: 8 },
   memory: { samplesPerLocation: 12, smallestCode: 2, locations: (code) => 65_536 * code, leastEvents: 2 },
   vetoRouting: 2,
-  calibration: { writes: [0, 2], doneBit: 6, afterwards: 0 },
+  calibration: { writes: [0, 2], doneBit: 6, settleMs: 200, afterwards: 0 },
   temperature: { address: 0x10a8, whileRunning: false },
   hasLicence: true,
   resets: true,

@@ -48,6 +48,8 @@ const SYSTEM_ERRORS: Record<string, string> = {
   EISDIR: "this is a folder, where a file is needed",
   ENOTDIR: "a part of this path is a file, where a folder is needed",
   EEXIST: "it exists already; choose another name",
+  TIMEOUT: "the broker did not answer in time; check its disk and its log",
+  503: "the broker's JetStream is not answering; check its disk and its log",
   ENOSPC: "the disk is full; free some space",
   EDQUOT: "the disk quota is used up; free some space",
   EFBIG: "the file has reached the size limit of this file system or process",

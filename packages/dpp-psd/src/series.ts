@@ -33,7 +33,7 @@ export interface Series {
   vetoRouting: number;
   /** A write here closes every part-filled aggregate. */
   flushAddress?: number;
-  calibration?: { writes: number[]; doneBit: number; afterwards?: number };
+  calibration?: { writes: number[]; doneBit: number; settleMs?: number; afterwards?: number };
   temperature?: { address: number; whileRunning: boolean };
   hasLicence: boolean;
   /** false where a reset could disturb something else, so that every register is just written over. */

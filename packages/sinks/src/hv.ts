@@ -31,6 +31,8 @@ interface Reading {
 
 type Readings = Record<string, Reading>;
 
+const isDown = ({ state }: Reading) => state === "tripped" || state === "inhibited";
+
 const POLL_MS = 250;
 const LOG_FILE = "hv.csv";
 const range = (description: string, minimum: number, maximum: number, more = {}) => ({
@@ -81,6 +83,7 @@ export const hv = defineSink<HvOptions, number>({
   name: "hv",
   emits: false,
   releasesBatches: true,
+  holdsStart: true,
   schema: objectSchema(
     {
       board: {
@@ -149,9 +152,7 @@ export const hv = defineSink<HvOptions, number>({
               `${[new Date().toISOString(), n, r.voltageV, r.monitoredV, r.monitoredUA, csvText(r.state), csvText(r.conditions.join(" + "))].join(",")}\n`;
             await context.files.append(LOG_FILE, Object.entries(readings).map(row).join(""));
           }
-          for (const [n, { state, conditions }] of changed.filter(
-            ([, { state }]) => state === "tripped" || state === "inhibited",
-          )) {
+          for (const [n, { state, conditions }] of changed.filter(([, reading]) => isDown(reading))) {
             trips++;
             if (options.stopOnTrip)
               context.stopRun(`HV ${n} of "${board}" is ${state} (${conditions.join(", ")})`);
@@ -176,6 +177,12 @@ export const hv = defineSink<HvOptions, number>({
         if (options.holdStart && !run.resumed) await holdUntilStable(read, options, context, run.signal);
         // After a restart, a channel that is found tripped counts as a new trip.
         const initial = run.resumed ? {} : await read();
+        const [down] = Object.entries(initial).filter(([, reading]) => isDown(reading));
+        if (options.stopOnTrip && down)
+          throw new PulsebusError(
+            "HV",
+            `HV ${down[0]} is ${down[1].state}; switch it on with \`pulsebus hv\`, or take it out of "channels"`,
+          );
         await context.files.append(
           LOG_FILE,
           "time,channel,set_v,monitored_v,monitored_ua,state,conditions\n",

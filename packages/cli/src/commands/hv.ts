@@ -18,6 +18,7 @@ import {
 } from "@pulsebus/core";
 import { anyNumber, examples, jsonOption, outputOption } from "../arguments.js";
 import { load } from "../built-in.js";
+import { loadForSwitchingOff } from "../faulty-file.js";
 import { withBus } from "../remote.js";
 import { table } from "../terminal/numbers.js";
 import { print, printJson, showProgress, tell, terminalLogger } from "../terminal/output.js";
@@ -82,8 +83,8 @@ async function command(
   action: string,
   options: HvOptions,
 ): Promise<void> {
-  // The sink adds the set points from its options. Switching off must work without it.
-  const sink = sinkOf(experiment, board);
+  const sink = experiment.config.sinks[sinkOf(experiment, board) ?? ""];
+  const configured = (sink?.options.channels ?? {}) as Record<number, object>;
   const status = () => bus.command<Readings>(board, "hv-status", null, 30_000);
   const {
     voltage: voltageV,
@@ -94,20 +95,21 @@ async function command(
     powerDown,
   } = options;
   const channels = action === "status" ? [] : options.channel === "all" ? [0, 1] : [Number(options.channel)];
+  const values = { voltageV, currentLimitUA, rampUpVPerS, rampDownVPerS, vmaxV, powerDown };
+  // One channel's fault must not keep the other from being switched off.
+  const results = await Promise.allSettled(
+    channels.map((channel) =>
+      bus.command(board, "hv", { action, channel, ...values, configured: configured[channel] }, 30_000),
+    ),
+  );
+  const error: unknown = results.find((result) => result.status === "rejected")?.reason;
+  if (error instanceof PulsebusError && error.code === "NO_ANSWER" && !(error instanceof NobodyListens))
+    throw new PulsebusError(
+      "NO_ANSWER",
+      `${error.message}; the command may still take effect, so look at \`pulsebus hv CONFIG status\``,
+    );
+  if (error instanceof Error) throw error;
   let readings = await status();
-  for (const channel of channels) {
-    const args = { action, channel, voltageV, currentLimitUA, rampUpVPerS, rampDownVPerS, vmaxV, powerDown };
-    readings = await bus
-      .command<Readings>(action === "on" ? (sink ?? board) : board, "hv", args, 30_000)
-      .catch((error: unknown) => {
-        if (!(error instanceof PulsebusError) || error.code !== "NO_ANSWER" || error instanceof NobodyListens)
-          throw error;
-        throw new PulsebusError(
-          "NO_ANSWER",
-          `${error.message}; the command may still take effect, so look at \`pulsebus hv CONFIG status\``,
-        );
-      });
-  }
   for (let settled = 0; options.wait && settled < 2; readings = await status()) {
     settled = Object.values(readings).some(({ state }) => state.startsWith("ramping")) ? 0 : settled + 1;
     showProgress(
@@ -145,17 +147,16 @@ async function hv(file: string, action: string, options: HvOptions): Promise<voi
   }
   if (options.channel === "all" && (action === "on" || action === "set"))
     throw new PulsebusError("USAGE", `${action} takes one channel at a time`);
-  const experiment = await load(file, { output: options.output, remote: true });
+  const experiment = await (values || action === "on" ? load : loadForSwitchingOff)(file, {
+    output: options.output,
+    remote: true,
+  });
   const board = chooseBoard(experiment, options.board);
-  let answered = false;
   try {
-    return await withBus(experiment, async (bus) => {
-      answered = await bus.command(board, "hv-status", null, 30_000).then(() => true);
-      await command(bus, experiment, board, action, options);
-    });
+    return await withBus(experiment, (bus) => command(bus, experiment, board, action, options));
   } catch (error) {
     const unserved = error instanceof NobodyListens || error instanceof BrokerUnreachable;
-    if (answered || !unserved || hostOf(experiment.config, board) !== CONTROLLER_HOST) throw error;
+    if (!unserved || hostOf(experiment.config, board) !== CONTROLLER_HOST) throw error;
   }
 
   // Nobody serves the board, so it is connected for this command alone. Leaving it changes nothing.
@@ -166,12 +167,11 @@ async function hv(file: string, action: string, options: HvOptions): Promise<voi
       `note: an emulated board lasts only as long as its process; use \`pulsebus serve ${file}\` to keep it`,
     );
   const folder = await mkdtemp(join(tmpdir(), "pulsebus-hv-"));
-  const sinks = Object.entries(config.sinks).filter(([name]) => name === sinkOf(experiment, board));
   const alone: Config = {
     ...config,
     bus: { replicas: 1, bufferMB: 4, syncAlways: false },
     boards: { [board]: { ...config.boards[board], host: undefined } },
-    sinks: Object.fromEntries(sinks.map(([name, { plugin, options }]) => [name, { plugin, options }])),
+    sinks: {},
   };
   try {
     const node = await startNode(

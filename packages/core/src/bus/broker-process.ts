@@ -63,6 +63,8 @@ export class BrokerProcess {
   readonly exited: Promise<void>;
   /** Gives the client port. */
   readonly ready: Promise<number>;
+  /** Called when the server could not write its store. It does not recover from that by itself. */
+  onStoreFailure?: () => void;
   private readonly child: ChildProcess;
 
   constructor(args: string[], executable = findNatsServer()) {
@@ -87,6 +89,7 @@ export class BrokerProcess {
       createInterface({ input: this.child.stderr })
         .on("line", (line) => {
           lastLine = line;
+          if (/no space left|quota exceeded|will be DISABLED/i.test(line)) this.onStoreFailure?.();
           port = Number(/Listening for client connections on .*:(\d+)/.exec(line)?.[1] ?? port);
           if (!line.includes("Server is ready")) return;
           clearTimeout(timer);

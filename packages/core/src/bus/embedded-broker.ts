@@ -4,10 +4,13 @@ import { dirname, join } from "node:path";
 import { writeAtomically } from "../atomic-write.js";
 import type { Experiment } from "../config/experiment.js";
 import { codeOf, messageOf, PulsebusError } from "../errors.js";
+import { diskSpaceAt } from "../host/disk.js";
 import type { Log } from "../plugins/api.js";
 import { pause } from "../timing.js";
 import { BrokerProcess } from "./broker-process.js";
 import type { BusAddress } from "./credentials.js";
+
+const LEAST_ROOM_BYTES = 20e6;
 
 /** Beside the runs, so that the next start finds what a killed process left in the broker. */
 const homeOf = ({ outputDirectory, config }: Experiment) => join(outputDirectory, ".pulsebus", config.name);
@@ -139,6 +142,15 @@ export class EmbeddedBroker {
     this.port = await child.ready;
     writeFileSync(join(this.home, "broker"), identityOf(child.pid ?? 0) ?? "");
     void child.exited.then(() => this.relaunch());
+    child.onStoreFailure = () => void this.restartWithRoom(child);
+  }
+
+  private async restartWithRoom(child: BrokerProcess): Promise<void> {
+    child.onStoreFailure = undefined;
+    this.log.error(`the embedded broker cannot write to ${this.home}; free some space, and it goes on`);
+    do await pause(500);
+    while (!this.closed && ((await diskSpaceAt(this.home))?.freeBytes ?? 0) < LEAST_ROOM_BYTES);
+    if (!this.closed) await child.stop();
   }
 
   private async relaunch(): Promise<void> {

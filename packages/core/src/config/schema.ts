@@ -42,7 +42,7 @@ export interface Config {
   name: string;
   bus: BusConfig;
   output: { directory: string; prefix: string; warnFreeMB?: number; stopFreeMB?: number };
-  control: { stopTimeoutS: number; hostTimeoutS: number; silenceWarningS: number };
+  control: { startTimeoutS: number; stopTimeoutS: number; hostTimeoutS: number; silenceWarningS: number };
   plugins?: string[];
   boards: Record<string, BoardConfig>;
   sinks: Record<string, SinkConfig>;
@@ -166,6 +166,7 @@ export const configSchema = objectSchema(
     ),
     control: objectSchema(
       {
+        startTimeoutS: seconds("A start gives up on a sink that is not ready after this long.", 60),
         stopTimeoutS: seconds("A stop gives up on plugins that make no progress for this long.", 15),
         hostTimeoutS: seconds("A board counts as lost when its host is silent for this long.", 30),
         silenceWarningS: seconds("Warn about a board that gives no event for this long.", 30),

@@ -27,6 +27,7 @@ import {
   type StatusSources,
 } from "./status.js";
 import { removeFromBroker, Supervisor, type SupervisorServices } from "./supervisor.js";
+import { catchUp } from "./verdict.js";
 
 const runRequestSchema = objectSchema({
   durationS: { type: "number", exclusiveMinimum: 0, maximum: 1e8 },
@@ -225,7 +226,7 @@ export class Controller {
     this.runs = [...this.runs.filter(({ closed }) => !closed), run];
     if (this.stopWanted) run.stop("the operator");
     try {
-      await launch(run, this.services);
+      await launch(run, this.experiment, this.services);
     } catch (error) {
       run.plan.reasons.push(`the run did not start: ${messageOf(error)}`);
       run.stop("a failed start");
@@ -296,13 +297,15 @@ export class Controller {
       const { value: plan } = await store.read<RunPlan>(key);
       if (!plan) continue;
       const folder = join(this.experiment.outputDirectory, runName(plan.config.output.prefix, plan.run));
-      if (idOfRunIn(folder) !== plan.id) {
+      const record = recordIn(folder);
+      if (record?.id !== plan.id) {
         const remedy = "start with that output folder to finish it, or with --discard to drop it";
         this.log.warn(`the broker holds data of a run ${plan.run} that is not in ${folder}; ${remedy}`);
         this.strays.push(plan);
         continue;
       }
       this.log.info(`taking up run ${plan.run}, which was left open`);
+      catchUp(plan, record);
       const run = new Supervisor(plan, new RunJournal(folder), this.services);
       if (plan.phase === "starting")
         run.stop("a restart", "run control was restarted while the run was starting");
@@ -384,9 +387,9 @@ export class Controller {
   }
 }
 
-function idOfRunIn(folder: string): string | undefined {
+function recordIn(folder: string): RunRecord | undefined {
   try {
-    return readRunRecord(folder).id;
+    return readRunRecord(folder);
   } catch {
     return undefined;
   }

@@ -6,12 +6,13 @@ export function judgeDisk(
   host: string,
   disk: Heartbeat["disk"],
   output: Config["output"],
+  bytesToCome = 0,
 ): { stop: boolean; message: string } | undefined {
   if (!disk) return undefined;
-  const [freeMB, totalMB] = [disk.freeBytes / 1e6, disk.totalBytes / 1e6];
+  const [freeMB, totalMB] = [Math.max(0, disk.freeBytes - bytesToCome) / 1e6, disk.totalBytes / 1e6];
   const stopMB = output.stopFreeMB ?? Math.min(500, totalMB / 10);
   const warnMB = output.warnFreeMB ?? Math.max(Math.min(2000, totalMB / 5), 2 * stopMB);
-  const has = `the disk of host "${host}" has ${Math.floor(freeMB)} MB free`;
+  const has = `the disk of host "${host}" has ${Math.floor(freeMB)} MB free${bytesToCome > 0 ? " once the events on their way are written" : ""}`;
   if (freeMB < stopMB) {
     return {
       stop: true,

@@ -111,7 +111,8 @@ export async function planRun(
 /** Makes the run's streams, waits until its sinks are ready, and starts its boards. */
 export async function launch(
   supervisor: Supervisor,
-  { bus, roster, news }: SupervisorServices,
+  { plugins }: Experiment,
+  { bus, roster, news, log }: SupervisorServices,
 ): Promise<void> {
   const { plan } = supervisor;
   const { config } = plan;
@@ -129,6 +130,7 @@ export async function launch(
   }
 
   // A sink may take long, for example to wait for the high voltage. An optional one gets two seconds.
+  const named = new Set<string>();
   for (const began = performance.now(); ; await news.wait(100)) {
     if (plan.phase !== "starting")
       throw new PulsebusError("RUN_STATE", "the run was stopped before it had started");
@@ -140,7 +142,18 @@ export async function launch(
       if (state === "failed") throw new PulsebusError("PLUGIN_FAILED", error ?? `sink "${sink}" failed`);
       if (roster.silentMs(host) > config.control.hostTimeoutS * 1000)
         throw new PulsebusError("NO_ANSWER", `host "${host}" fell silent`);
-      return state === "starting";
+      if (state !== "starting") return false;
+      const [waitedS, plugin] = [(performance.now() - began) / 1000, plugins.get(sink)];
+      if (waitedS > 3 && !named.has(sink)) {
+        named.add(sink);
+        log.warn(`the run waits for sink "${sink}" to start`);
+      }
+      if (waitedS > config.control.startTimeoutS && !(plugin?.kind === "sink" && plugin.holdsStart))
+        throw new PulsebusError(
+          "NO_ANSWER",
+          `sink "${sink}" has not started within control.startTimeoutS (${config.control.startTimeoutS} s)`,
+        );
+      return true;
     };
     if (Object.keys(config.sinks).filter(waitsFor).length === 0) break;
   }

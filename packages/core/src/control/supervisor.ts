@@ -11,7 +11,7 @@ import { assignmentOf, planKey, type RunPlan } from "./plan.js";
 import type { RunRecord } from "./record.js";
 import type { Roster } from "./roster.js";
 import type { RunJournal } from "./run-journal.js";
-import { boardLedgerOf, recordOf, sinkLedgerOf } from "./verdict.js";
+import { boardLedgerOf, bytesToCome, recordOf, sinkLedgerOf } from "./verdict.js";
 
 export interface SupervisorServices {
   bus: Bus;
@@ -212,7 +212,7 @@ export class Supervisor {
       if (reason) this.stop(name, `"${name}" stopped the run: ${reason}`);
     }
     for (const host of hostsOf(config)) {
-      const disk = judgeDisk(host, roster.present(host)?.disk, config.output);
+      const disk = judgeDisk(host, roster.present(host)?.disk, config.output, bytesToCome(plan));
       if (disk?.stop) this.stop("a full disk", `stopped early: ${disk.message}`);
     }
     if (!bus.connected && performance.now() - bus.changedAt > config.control.hostTimeoutS * 1000) {

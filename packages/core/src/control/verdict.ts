@@ -1,4 +1,4 @@
-import { hostOf, inputsOf } from "../config/wiring.js";
+import { hostOf, inputsOf, readersOf } from "../config/wiring.js";
 import type { TaskReport } from "../host/protocol.js";
 import { Tally } from "../host/tally.js";
 import type { RunPlan } from "./plan.js";
@@ -91,4 +91,32 @@ export function recordOf(plan: RunPlan, closed: boolean): RunRecord {
     sinks,
     configuration: config,
   };
+}
+
+/** A run that was stopped while the broker was away has a record that is newer than its plan. */
+export function catchUp(plan: RunPlan, record: RunRecord): void {
+  const general = (lines: string[]) => lines.filter((line) => !/^(board|sink) "/.test(line));
+  if (record.stoppedAt && !plan.stoppedAt) {
+    const { stoppedAt, stoppedBy } = record;
+    Object.assign(plan, { phase: "stopping", stoppedAt, stoppedBy, reasons: general(record.reasons) });
+  }
+  plan.warnings = [...new Set([...plan.warnings, ...general(record.warnings)])];
+  for (const [name, ledger] of Object.entries(record.boards)) {
+    if (ledger.events <= boardLedgerOf(plan, name).events) continue;
+    plan.tasks[name] = { run: plan.run, name, state: "running", progress: ledger.published, ledger };
+  }
+}
+
+/** What the sinks have yet to write if the run stops now: their backlog, and the seconds that a stop takes. */
+export function bytesToCome(plan: RunPlan): number {
+  const [STOP_SECONDS, TEXT_GROWTH] = [2, 3];
+  const behind = (board: string) =>
+    readersOf(plan.config, board).map(
+      (sink) => publishedBy(plan, board) - (sinkLedgerOf(plan, sink).inputs[board]?.events ?? 0),
+    );
+  return Object.keys(plan.config.boards).reduce((sum, board) => {
+    const { bytes, events, realTimeS } = boardLedgerOf(plan, board);
+    const backlog = (Math.max(0, ...behind(board)) * bytes) / (events || 1);
+    return sum + TEXT_GROWTH * (backlog + (STOP_SECONDS * bytes) / Math.max(1, realTimeS));
+  }, 0);
 }

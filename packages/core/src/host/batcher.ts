@@ -2,7 +2,10 @@ import type { Publisher, Stamp } from "../bus/publisher.js";
 import { byteSizeOf, type Events } from "../events/batch.js";
 import { recycle } from "../events/pool.js";
 import { concat, sameLayout } from "../events/rearrange.js";
+import type { SourceDescription } from "../plugins/api.js";
 
+/** A larger step of a board's clock must be borne out by a second message. */
+const JUMP_NS = 1e9;
 /** At low rates, events wait at most this long for a message to fill. */
 const LATENCY_MS = 100;
 /** A board with nothing to say shows this often that it is alive, so that merging sinks go on. */
@@ -18,11 +21,12 @@ export class Batcher {
   private oldestAt = Infinity;
   private readonly startedAt = performance.now();
   private sentAt = this.startedAt;
-  private clock = { ns: 0, at: this.startedAt };
+  private jumped = false;
+  private clockNs = 0;
 
   constructor(
     private readonly publisher: Publisher,
-    private readonly source: string,
+    private readonly source: Pick<SourceDescription, "name" | "realTime">,
   ) {}
 
   async addEvents(events: Events): Promise<void> {
@@ -59,17 +63,22 @@ export class Batcher {
 
   /** With events, the clock is read from them; without, it runs on from the last ones. */
   stamp(events?: Events): Stamp {
-    const now = (this.sentAt = performance.now());
+    const now = performance.now();
+    // While this process stood still, the board was not asked, and may hold events from that time.
+    let clockNs = this.clockNs + Math.round(Math.min(now - this.sentAt, 1.2 * IDLE_MS) * 1e6);
+    this.sentAt = now;
+    const elapsedMs = Math.round(now - this.startedAt);
     if (events) {
-      // The median of the last few, so that one wild time does not move the clock.
+      // The median of the last few, so that one wild time does not move the clock. Merging sinks would wait for it.
       const last = events.timeNs.slice(-5).sort();
-      this.clock = { ns: last[(last.length - 1) >> 1], at: now };
+      const ns = last[(last.length - 1) >> 1];
+      const doubtful = last.length === 1 && ns > clockNs + JUMP_NS && !this.jumped;
+      const impossible = this.source.realTime === true && ns > elapsedMs * 1.001e6 + JUMP_NS;
+      this.jumped = doubtful;
+      if (!doubtful && !impossible) clockNs = ns;
     }
-    return {
-      source: this.source,
-      elapsedMs: Math.round(now - this.startedAt),
-      clockNs: this.clock.ns + Math.round((now - this.clock.at) * 1e6),
-    };
+    this.clockNs = clockNs;
+    return { source: this.source.name, elapsedMs, clockNs };
   }
 
   private async flushEvents(): Promise<void> {

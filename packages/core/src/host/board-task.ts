@@ -54,7 +54,7 @@ export class BoardTask {
   ) {
     this.tally = new Tally(board.description);
     this.publisher = job.publisher?.(this.aborter.signal);
-    this.batcher = this.publisher && new Batcher(this.publisher, board.slot.name);
+    this.batcher = this.publisher && new Batcher(this.publisher, board.description);
     this.started = this.start().catch((error: unknown) => Promise.reject(board.slot.blame(error)));
     this.finished = this.run();
   }

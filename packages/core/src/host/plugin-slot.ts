@@ -1,5 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Bus } from "../bus/bus.js";
+import type { Experiment } from "../config/experiment.js";
+import { entryOf } from "../config/wiring.js";
 import { messageOf, PulsebusError } from "../errors.js";
 import { Flag } from "../events/flags.js";
 import { eventHelpers } from "../events/rearrange.js";
@@ -26,7 +28,7 @@ export interface Instance<Hooks = Board & Sink> {
   binding?: RunBinding;
 }
 
-export interface SlotServices extends CheckContext {
+export interface SlotServices extends CheckContext, Pick<Experiment, "reload"> {
   bus: Pick<Bus, "command">;
   log: Log;
   /** Something in the heartbeat has changed. */
@@ -163,6 +165,7 @@ export class PluginSlot {
       Flag,
       models: services.models,
       resolvePath: (path) => services.resolvePath(path),
+      optionsOnFile: async () => entryOf((await services.reload()).config, this.name)?.options ?? {},
       alarm: (key, message) => this.alarm(key, message),
       stopRun: (reason) => {
         this.stopRun ??= String(reason).slice(0, 1000);

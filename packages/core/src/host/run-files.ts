@@ -1,10 +1,10 @@
 import { createHash, type Hash } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, open, readdir, type FileHandle } from "node:fs/promises";
+import { mkdir, open, readdir, stat, type FileHandle } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, normalize, relative, sep } from "node:path";
 import { syncFolder, writeAtomically } from "../atomic-write.js";
 import type { FileEntry } from "../control/record.js";
-import { PulsebusError } from "../errors.js";
+import { messageOf, PulsebusError } from "../errors.js";
 import type { RunFiles } from "../plugins/api.js";
 import { Serial } from "../timing.js";
 
@@ -85,11 +85,18 @@ class AppendedFile {
   async sync(): Promise<void> {
     const handle = await this.serial.run(async () => {
       if (this.failure) throw this.failure;
-      if (!this.unsynced) await this.release();
+      await (this.unsynced ? this.checkPresence() : this.release());
       this.unsynced = false;
       return this.handle;
     });
     await handle?.datasync();
+  }
+
+  /** Writing goes on without an error when a file has been removed or cut, so it is looked for. */
+  async checkPresence(): Promise<void> {
+    const found = await stat(this.path).catch(() => undefined);
+    if (this.created && found?.size !== this.written)
+      throw new PulsebusError("FILE", `${this.path} was removed or changed by something else during the run`);
   }
 
   close(): Promise<void> {
@@ -147,6 +154,14 @@ export class SinkFiles implements RunFiles {
 
   async close(): Promise<void> {
     await Promise.allSettled([...this.files.values()].map((file) => file.close()));
+  }
+
+  /** After `close`: what is wrong with the files that were written. */
+  async losses(): Promise<string[]> {
+    const checks = await Promise.allSettled([...this.files.values()].map((file) => file.checkPresence()));
+    return checks
+      .flatMap((check) => (check.status === "rejected" ? [messageOf(check.reason)] : []))
+      .slice(0, 5);
   }
 
   /** Every file in the folder, also those that the sink wrote in its own way. */

@@ -8,7 +8,7 @@ import type { SinkLedger } from "../control/record.js";
 import { codeOf, messageOf, PulsebusError } from "../errors.js";
 import { checkEvents, type Batch, type Events } from "../events/batch.js";
 import { returnBuffer } from "../events/pool.js";
-import type { Sink } from "../plugins/api.js";
+import type { Options, Sink } from "../plugins/api.js";
 import type { Message } from "../wire/message.js";
 import { checkpointPath, encodeCheckpoint, readCheckpoint, type Checkpoint } from "./checkpoint.js";
 import type { Instance, PluginSlot } from "./plugin-slot.js";
@@ -122,13 +122,14 @@ export class SinkTask {
       signal.throwIfAborted();
     }
 
-    const results = await sink.stop?.();
-    if (typeof results === "object" && results)
-      this.ledger.results = JSON.parse(JSON.stringify(results)) as typeof results;
+    const { warnings, ...results } = JSON.parse(JSON.stringify((await sink.stop?.()) ?? {})) as Options;
+    if (Object.keys(results).length > 0) this.ledger.results = results;
+    if (Array.isArray(warnings)) (this.ledger.warnings ??= []).push(...warnings.slice(0, 20).map(String));
     await this.publishEmitted();
     await this.publisher?.send({ type: "end" }, this.stamp);
     await this.files.sync();
     await this.files.close();
+    for (const loss of await this.files.losses()) (this.ledger.losses ??= []).push(loss);
     this.ledger.files = await this.files.entries(() => this.progress++);
     await this.save({ done: true });
     // A filter has no files, and needs no folder.

@@ -29,6 +29,8 @@ export interface SourceDescription {
   lostTriggerStep?: number;
   /** This board waits for another's start signal, so it is started before the others. */
   follower?: boolean;
+  /** Its clock starts with the run and keeps pace with the host's, so a time far ahead of that is wrong. */
+  realTime?: boolean;
   /** The board cannot flush, so up to this many events per channel stay in it at a stop. */
   unflushedEvents?: number;
   /** From the configuration, per channel: keV = c0 + c1 × Qlong + c2 × Qlong². */
@@ -55,6 +57,8 @@ export interface Context {
   readonly Flag: typeof Flag;
   /** Makes a path from the options absolute: paths are relative to the configuration file. */
   resolvePath(path: string): string;
+  /** This plugin's options as its host's file has them now, which may be newer than those in force. */
+  optionsOnFile(): Promise<Options>;
   /** Raises the alarm named `key`, or clears it when there is no message. */
   alarm(key: string, message?: string): void;
   /** Ends the run. The reason goes into its record and makes it incomplete. */
@@ -125,7 +129,7 @@ export interface Sink<State = unknown> extends Hooks {
   checkpoint?(): Awaitable<State>;
   /** Takes that state back after a crash. It follows `start`. */
   restore?(state: State): Awaitable<void>;
-  /** What it returns goes into `run.json` as the sink's `results`. */
+  /** What it returns goes into `run.json` as the sink's `results`, and a list named `warnings` among the run's. */
   stop?(): Awaitable<Options | void>;
 }
 
@@ -224,6 +228,8 @@ export interface SinkPlugin<O = Options, State = unknown> extends PluginBase<O> 
   wantsRaw?: boolean;
   /** It keeps no part of a batch after its hook has returned, so the memory can be used again. */
   releasesBatches?: boolean;
+  /** Its `start` may wait for long, under a limit of its own, so `control.startTimeoutS` does not apply. */
+  holdsStart?: boolean;
   /** Take the inputs in the order of the boards' clocks. */
   timeOrdered?: boolean;
   create(options: O, context: SinkContext): Awaitable<Sink<State>>;

@@ -9,6 +9,7 @@ export interface Connection {
   link: Link;
   info: LinkInfo;
   emulated: boolean;
+  reopen?(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -47,7 +48,14 @@ export function connectHardware(
       if (!link.stalled) hardwareLinks.delete(link);
     };
     try {
-      return { link, info: await link.call("open"), emulated: false, close: () => handleTable.run(close) };
+      const info = await link.call("open");
+      return {
+        link,
+        info,
+        emulated: false,
+        reopen: () => handleTable.run(() => link.reopen(info)),
+        close: () => handleTable.run(close),
+      };
     } catch (error) {
       await close();
       throw error;

@@ -1,6 +1,7 @@
+import { isDeepStrictEqual } from "node:util";
 import { Worker } from "node:worker_threads";
 import { pause, PulsebusError, Serial } from "@pulsebus/core";
-import type { Answer, Call, Device } from "./device.js";
+import type { Answer, Call, Device, LinkInfo } from "./device.js";
 
 export interface RegisterAccess {
   read(address: number): Promise<number>;
@@ -65,6 +66,19 @@ export class Link implements RegisterAccess {
         this.retries++;
         await pause(waitMs);
       }
+    });
+  }
+
+  /** Opens a broken link anew, if its thread answers. It stays broken unless the same board is behind it. */
+  reopen(expected: LinkInfo): Promise<void> {
+    return this.serial.run(async () => {
+      if (this.stalled) return;
+      this.broken = undefined;
+      await this.ask({ method: "close", args: [] });
+      const { result, error } = await this.ask({ method: "open", args: [] });
+      const same = isDeepStrictEqual(result, expected);
+      this.broken =
+        error ?? (same ? undefined : "another board answers on this link now; restart Pulsebus to use it");
     });
   }
 

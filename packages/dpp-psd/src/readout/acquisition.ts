@@ -13,6 +13,7 @@ const FLUSH_MS = 50;
 /** After a block this small, the next read waits a moment: a busy loop of tiny transfers gains nothing. */
 const SMALL_BLOCK_BYTES = 32_768;
 const SMALL_BLOCK_PAUSE_MS = 8;
+const START_SIGNAL_MS = 2000;
 
 export interface AcquisitionSetup {
   link: Link;
@@ -27,6 +28,9 @@ export interface AcquisitionSetup {
 /** One run of one board: start, read blocks, stop, flush and drain. */
 export class Acquisition {
   running = false;
+  /** The board's own status has said that it runs. */
+  seenRunning = false;
+  private undrained = false;
   private readonly decoder: AggregateDecoder;
   private readonly retriesBefore: number;
   /** The next block, which is on its way while this one is decoded. */
@@ -54,6 +58,13 @@ export class Acquisition {
   /** A board that waits for a signal starts and stops with that, and not with the host. */
   get startsByItself(): boolean {
     return (this.setup.control & 3) === 0;
+  }
+
+  get lacksStartSignal(): string | undefined {
+    const waiting = !this.startsByItself && !this.seenRunning && this.readoutBytes === 0;
+    return waiting && performance.now() - this.startedAt > START_SIGNAL_MS
+      ? "its start signal has not come; check the cable from the leader, and startMode"
+      : undefined;
   }
 
   async start(): Promise<void> {
@@ -99,6 +110,7 @@ export class Acquisition {
       await this.flush();
       await pause(2);
     }
+    this.undrained = true;
     return undefined;
   }
 
@@ -112,17 +124,16 @@ export class Acquisition {
         linkRetries: this.setup.link.retries - this.retriesBefore,
       },
       losses: [
-        ...(damage.aggregates > 0
-          ? [
-              `${damage.bytes} bytes of its readout were damaged, in ${damage.aggregates} places; check the link`,
-            ]
-          : []),
-        ...(damage.counterSkips > 0
-          ? [`by its counter, ${damage.counterSkips} aggregates never arrived`]
-          : []),
-      ],
-      warnings:
-        damage.boardFailures > 0 ? [`${damage.boardFailures} aggregates carry the board-fail bit`] : [],
+        damage.aggregates > 0 &&
+          `${damage.bytes} bytes of its readout were damaged, in ${damage.aggregates} places; check the link`,
+        damage.counterSkips > 0 && `by its counter, ${damage.counterSkips} aggregates never arrived`,
+        this.undrained &&
+          "after the stop its status still showed data, which it did not give; check the link",
+      ].filter((loss) => typeof loss === "string"),
+      warnings: [
+        damage.boardFailures > 0 && `${damage.boardFailures} aggregates carry the board-fail bit`,
+        this.lacksStartSignal ?? false,
+      ].filter((warning) => typeof warning === "string"),
     };
   }
 

@@ -6,6 +6,9 @@ import type { Series } from "../series.js";
 import { forbiddenBecause, type FreeWrite } from "../settings/free-writes.js";
 import type { RegisterWrite } from "../settings/program.js";
 
+/** The second and third of these set and clear bits of the first. */
+const [BOARD_CONFIG, BIT_SET, BIT_CLEAR] = [0x8000, 0x8004, 0x8008];
+
 /** The only way in which digitizer code reaches a board: whatever it computes, a forbidden address is not written. */
 export function guarded(link: RegisterAccess, series: Series): RegisterAccess {
   return {
@@ -89,6 +92,12 @@ export async function writeProgram(
 
   // These are not read back, since many of the registers that they are for cannot be read.
   for (const { address, value, mask } of freeWrites) {
+    if (address === BIT_SET || address === BIT_CLEAR) {
+      const [bits, config] = [value & mask, registers.get(BOARD_CONFIG) ?? (await board.read(BOARD_CONFIG))];
+      registers.set(BOARD_CONFIG, (address === BIT_SET ? config | bits : config & ~bits) >>> 0);
+      await write(address, bits >>> 0);
+      continue;
+    }
     const old = mask === 0xffffffff ? 0 : (registers.get(address) ?? (await board.read(address)));
     registers.set(address, ((old & ~mask) | (value & mask)) >>> 0);
     await write(address, registers.get(address) ?? 0);
@@ -106,6 +115,7 @@ export async function calibrate(
   const done = 1 << calibration.doneBit;
   const statusOf = (channel: number) => ADDRESS.channelStatus + 0x100 * channel;
   for (const channel of channels) await waitForBits(board, statusOf(channel), DAC_BUSY_BIT, 0, 1000);
+  await pause(calibration.settleMs ?? 0);
   for (const value of calibration.writes) await board.write(ADDRESS.adcCalibration, value);
   const failed: number[] = [];
   for (const channel of channels) {

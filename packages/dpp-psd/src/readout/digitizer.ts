@@ -102,6 +102,7 @@ export class Digitizer implements Board {
       channels,
       waveforms: program.board.mode !== "list",
       follower: !this.acquisition.startsByItself,
+      realTime: !this.connection.emulated,
       unflushedEvents: series.flushAddress ? undefined : Number(program.board.eventsPerAggregate) - 1,
       identity,
       settings: {
@@ -234,8 +235,15 @@ export class Digitizer implements Board {
         this.context.alarm("link");
       } catch (error) {
         this.context.alarm("link", messageOf(error));
+        // The high voltage must be within reach again as soon as the cable is. The board may have lost power meanwhile.
+        if (!running && !this.connection.link.usable) {
+          this.fresh = true;
+          await this.connection.reopen?.();
+        }
         continue;
       }
+      if (running && health.status & STATUS.running) acquisition.seenRunning = true;
+      this.context.alarm("start signal", running ? acquisition.lacksStartSignal : undefined);
       const cause =
         health.raised.get("shutdown") ??
         (health.licenceLeftS === 0 ? health.raised.get("licence") : undefined);

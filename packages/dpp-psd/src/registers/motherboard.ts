@@ -72,6 +72,7 @@ export function motherboardRegisters(board: Motherboard): Register[] {
     ]),
     register(0x8110, "TRG-OUT mask", "board", [
       field(`${lanes - 1}:0`, "triggerOutMask", counts(0, 2 ** lanes - 1)),
+      field("31:30", "passStartSignal", counts(0, 3)),
     ]),
     register(
       validation.address,

@@ -114,15 +114,18 @@ class Planner {
       passValidation: validated.length > 0,
       triggerInRouting: vetoed.length > 0 ? series.vetoRouting : 0,
       triggerOutMask: options.triggerOutput ? wiring.applyTriggerOutput() : 0,
+      // The next board of a chain starts with the signal that has started this one.
+      passStartSignal: board.startMode === "firstTrigger" ? 3 : 0,
       // A VME board chooses its clock by a switch.
       clockInput: options.externalClock === true && this.target.formFactor !== "VME",
     });
+    if (board.startMode === "firstTrigger") board.externalTrigger = true;
     if (
       board.externalTrigger &&
       (vetoed.length > 0 || validated.some((settings) => settings.validationExternal))
     ) {
       this.refuse(
-        ["externalTrigger"],
+        [board.startMode === "firstTrigger" ? "startMode" : "externalTrigger"],
         "TRG-IN serves as a veto or a condition here, and cannot be a trigger too",
       );
     }
@@ -132,7 +135,6 @@ class Planner {
         `TRG-OUT carries the start signal of a ${board.startMode}, and cannot carry triggers too`,
       );
     }
-    if (board.startMode === "firstTrigger") board.externalTrigger = true;
 
     this.workOut("preTriggerNs", (settings) =>
       Math.max(96, Number(settings.gateOffsetNs) + series.margins.preTriggerNs),
