@@ -4,7 +4,7 @@ import { family as x725x730Family, x725x730 } from "@pulsebus/board-x725-730";
 import { family as x751Family, x751 } from "@pulsebus/board-x751";
 import { loadExperiment, PluginRegistry, type LoadOptions, type Plugin } from "@pulsebus/core";
 import { replay } from "@pulsebus/formats";
-import { histograms, hv, list, psdCut, raw } from "@pulsebus/sinks";
+import { coincidence, histograms, hv, list, psdCut, raw } from "@pulsebus/sinks";
 
 export const builtInPlugins: readonly Plugin[] = [
   x720,
@@ -16,6 +16,7 @@ export const builtInPlugins: readonly Plugin[] = [
   raw,
   histograms,
   psdCut,
+  coincidence,
   hv,
 ];
 

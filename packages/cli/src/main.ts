@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { codeOf, messageOf, PulsebusError } from "@pulsebus/core";
 import { examples } from "./arguments.js";
 import { addCheck } from "./commands/check.js";
+import { addCoincidence } from "./commands/coincidence.js";
 import { addControl } from "./commands/control.js";
 import { addConvert } from "./commands/convert.js";
 import { addDemo } from "./commands/demo.js";
@@ -38,6 +39,7 @@ function createProgram(): Command {
     addVerify,
     addInfo,
     addConvert,
+    addCoincidence,
   ])
     add(program);
   return program;

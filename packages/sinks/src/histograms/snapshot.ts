@@ -24,7 +24,7 @@ const requestSchema = objectSchema(
   {
     board: { type: "string" },
     channel: { type: "integer", minimum: 0, maximum: 255 },
-    kind: { enum: SPECTRUM_KINDS },
+    kind: { type: "string" },
     from: { type: "number" },
     to: { type: "number" },
     bins: { type: "integer", minimum: 1, maximum: 65536, default: 1024 },
@@ -32,12 +32,14 @@ const requestSchema = objectSchema(
   { required: ["board", "channel", "kind"] },
 );
 
-export function snapshotRequest(args: unknown): SnapshotRequest {
+export function snapshotRequest(args: unknown, kinds: readonly string[] = SPECTRUM_KINDS): SnapshotRequest {
   const faults = validate(requestSchema, args ?? {}).map(
     ({ path, message }) => `${path.join(".")}: ${message}`,
   );
   if (faults.length > 0) throw new PulsebusError("USAGE", faults.join("; "));
-  return args as SnapshotRequest;
+  const request = args as SnapshotRequest;
+  if (kinds.includes(request.kind)) return request;
+  throw new PulsebusError("USAGE", `kind: this sink has the spectra ${kinds.join(", ")}`);
 }
 
 const MOST_MAP_CELLS = 65_536;
