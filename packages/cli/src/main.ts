@@ -7,6 +7,7 @@ import { addCoincidence } from "./commands/coincidence.js";
 import { addControl } from "./commands/control.js";
 import { addConvert } from "./commands/convert.js";
 import { addDemo } from "./commands/demo.js";
+import { addDoctor } from "./commands/doctor.js";
 import { addInit } from "./commands/init.js";
 import { addHv } from "./commands/hv.js";
 import { addInfo } from "./commands/info.js";
@@ -32,6 +33,7 @@ function createProgram(): Command {
     addDemo,
     addInit,
     addCheck,
+    addDoctor,
     addRun,
     addServe,
     addControl,

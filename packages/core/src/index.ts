@@ -30,6 +30,7 @@ export * from "./bus/bus.js";
 
 export type { Trace } from "./host/scope.js";
 export { diskSpaceAt } from "./host/disk.js";
+export { PluginSlot } from "./host/plugin-slot.js";
 export { filesBelow } from "./host/run-files.js";
 
 export { Controller } from "./control/controller.js";

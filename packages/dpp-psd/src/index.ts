@@ -16,7 +16,7 @@ export {
 } from "./settings/options.js";
 export * from "./settings/program.js";
 
-export { connectHardware, type Connection } from "./link/connect.js";
+export { connectHardware, vendorLibraryRelease, type Connection } from "./link/connect.js";
 export type { RegisterAccess } from "./link/link.js";
 export type { Companion } from "./readout/digitizer.js";
 

@@ -1,10 +1,11 @@
 import { dirname, relative, resolve } from "node:path";
-import type { Command } from "commander";
+import { Option, type Command } from "commander";
 import { PulsebusError } from "@pulsebus/core";
 import { findModel } from "@pulsebus/dpp-psd";
 import { examples } from "../arguments.js";
 import { families } from "../built-in.js";
 import { writeNewFile } from "../new-files.js";
+import { writePluginPackage } from "../plugin-package.js";
 import { openRecording } from "../recordings.js";
 import { replayStarter, template } from "../templates.js";
 import { print } from "../terminal/output.js";
@@ -12,6 +13,7 @@ import { print } from "../terminal/output.js";
 interface InitOptions {
   model?: string;
   replay?: string[];
+  plugin?: "sink" | "board";
 }
 
 function boardStarter(name = "DT5730"): string {
@@ -30,7 +32,9 @@ function boardStarter(name = "DT5730"): string {
     .replace('"thresholdLsb": 80', `"thresholdLsb": ${threshold}`);
 }
 
-async function init(path = "pulsebus.json", { model, replay }: InitOptions): Promise<void> {
+async function init(given: string | undefined, { model, replay, plugin }: InitOptions): Promise<void> {
+  if (plugin) return writePluginPackage(plugin, given ?? `my-${plugin}`);
+  const path = given ?? "pulsebus.json";
   if (replay) await openRecording(replay, { model });
   const files = replay?.map((file) => relative(dirname(resolve(path)), file));
   await writeNewFile(path, files ? replayStarter(files, model) : boardStarter(model));
@@ -44,9 +48,19 @@ export function addInit(program: Command): void {
     .argument("[path]", "the file to write; pulsebus.json by default")
     .option("--model <model>", "the digitizer, such as DT5730 (the default), V1751 or DT5790")
     .option("--replay <file...>", "replay these files in place of a board")
+    .addOption(
+      new Option("--plugin <kind>", "write a small plugin package with a test, in the folder [path]")
+        .choices(["sink", "board"])
+        .conflicts(["model", "replay"]),
+    )
     .addHelpText(
       "after",
-      examples("init lab.json", "init lab.json --model DT5790", "init old.json --replay DataR_run.BIN"),
+      examples(
+        "init lab.json",
+        "init lab.json --model DT5790",
+        "init old.json --replay DataR_run.BIN",
+        "init my-sink --plugin sink",
+      ),
     )
     .action(init);
 }

@@ -5,7 +5,7 @@ import type { Heartbeat } from "../host/protocol.js";
 export function judgeDisk(
   host: string,
   disk: Heartbeat["disk"],
-  output: Config["output"],
+  output: Pick<Config["output"], "stopFreeMB" | "warnFreeMB">,
   bytesToCome = 0,
 ): { stop: boolean; message: string } | undefined {
   if (!disk) return undefined;

@@ -14,7 +14,7 @@ import { Bell, within } from "../timing.js";
 import { BoardTask, type ArmedBoard } from "./board-task.js";
 import { CHECKPOINT_FOLDER } from "./checkpoint.js";
 import { diskSpaceAt } from "./disk.js";
-import { PluginSlot } from "./plugin-slot.js";
+import { PluginSlot, type SlotServices } from "./plugin-slot.js";
 import { HEARTBEAT_MS, type Assignment, type Heartbeat, type HostRequests } from "./protocol.js";
 import { Scope } from "./scope.js";
 import { SinkTask } from "./sink-task.js";
@@ -67,7 +67,13 @@ export class Host {
     for (const name of pluginNames(config).filter((name) => hostOf(config, name) === this.identity.host)) {
       const plugin = experiment.plugins.get(name);
       if (!plugin) continue;
-      const services = { ...experiment, bus, log: this.log.forPlugin(name), changed };
+      const services: SlotServices = {
+        ...experiment,
+        log: this.log.forPlugin(name),
+        changed,
+        command: (target, command, args) => bus.command(target, command, args),
+        optionsOnFile: async () => entryOf((await experiment.reload()).config, name)?.options ?? {},
+      };
       const slot = new PluginSlot(name, plugin, entryOf(config, name).options, services);
       const scope = plugin.kind === "board" ? new Scope() : undefined;
       this.slots.set(name, slot);

@@ -1,7 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Bus } from "../bus/bus.js";
-import type { Experiment } from "../config/experiment.js";
-import { entryOf } from "../config/wiring.js";
 import { messageOf, PulsebusError } from "../errors.js";
 import { Flag } from "../events/flags.js";
 import { eventHelpers } from "../events/rearrange.js";
@@ -28,9 +25,7 @@ export interface Instance<Hooks = Board & Sink> {
   binding?: RunBinding;
 }
 
-export interface SlotServices extends CheckContext, Pick<Experiment, "reload"> {
-  bus: Pick<Bus, "command">;
-  log: Log;
+export interface SlotServices extends CheckContext, Pick<BoardContext, "command" | "optionsOnFile" | "log"> {
   /** Something in the heartbeat has changed. */
   changed(): void;
 }
@@ -165,13 +160,13 @@ export class PluginSlot {
       Flag,
       models: services.models,
       resolvePath: (path) => services.resolvePath(path),
-      optionsOnFile: async () => entryOf((await services.reload()).config, this.name)?.options ?? {},
+      optionsOnFile: () => services.optionsOnFile(),
       alarm: (key, message) => this.alarm(key, message),
       stopRun: (reason) => {
         this.stopRun ??= String(reason).slice(0, 1000);
         services.changed();
       },
-      command: (target, command, args) => services.bus.command(target, command, args),
+      command: (target, command, args) => services.command(target, command, args),
       get directory() {
         return binding().directory;
       },

@@ -74,3 +74,8 @@ export async function connectEmulator(setup: EmulatorSetup): Promise<Connection>
   if (!same) await known?.link.close();
   return { link, info: await link.call("open"), emulated: true, close: () => Promise.resolve() };
 }
+
+/** Loads the vendor's library, and gives its release where it tells one. */
+export async function vendorLibraryRelease(): Promise<string | undefined> {
+  return (await import("./vendor-library.js")).loadVendorLibrary().release;
+}

@@ -1,0 +1,3 @@
+export { checkBoard, type BoardCheck } from "./check-board.js";
+export { checkSink, type SinkCheck, type SinkOutcome } from "./check-sink.js";
+export { sampleBatches, SAMPLE_SOURCE } from "./sample-batches.js";
