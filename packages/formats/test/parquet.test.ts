@@ -167,6 +167,16 @@ test("a file without its footer is refused, and as a continuation spares the fil
   expect([rows.length, faults]).toEqual([4, [expect.stringMatching(/_1.parquet: .* has no footer/)]]);
 });
 
+test("a flipped bit costs its row group, is reported, and changes no other event", async () => {
+  const bytes = (await written([counted(33_000)]))[FIRST];
+  bytes[5000] ^= 1;
+  const { rows, faults } = await readFiles(createLab().write("a.parquet", bytes));
+  expect(faults).toEqual([
+    expect.stringMatching(/row group 1 is left out: column time_ps fails its checksum/),
+  ]);
+  expect(rows.map((row) => row.timeNs)).toEqual([...counted(232, 32_768).timeNs]);
+});
+
 test("a damaged byte anywhere ends in events, a fault or a refusal", async () => {
   const list = Array.from({ length: 20 }, (_, i) => ({ timeNs: i, extras: i, samples: [i, 1, 1] }));
   const [lab, bytes] = [createLab(), (await written([eventsOf(list)]))[FIRST]];

@@ -1,4 +1,5 @@
-import type { KeyValue } from "hyparquet";
+import { crc32 } from "node:zlib";
+import type { ColumnMetaData, KeyValue } from "hyparquet";
 import type { TraceNames } from "./event-builder.js";
 import type { Origin } from "./event-file.js";
 import type { Provenance } from "./provenance.js";
@@ -19,6 +20,16 @@ export const traceColumn = (trace: number) => `samples${trace > 0 ? trace + 1 : 
 export const encodeMetadata = (metadata: ParquetMetadata): KeyValue[] => [
   { key: KEY, value: JSON.stringify({ format: FORMAT, ...metadata }) },
 ];
+
+/** Each column chunk carries the checksum of its bytes. A program that saves the file again drops it. */
+export const CHECKSUM_KEY = "pulsebus.crc32";
+
+export const checksumOf = (bytes: Uint8Array) => crc32(bytes).toString(16).padStart(8, "0");
+
+export function rangeOf(chunk: ColumnMetaData): [start: number, end: number] {
+  const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
+  return [start, start + Number(chunk.total_compressed_size)];
+}
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);

@@ -9,7 +9,14 @@ import {
 import { MAX_SAMPLES, messageOf, PulsebusError, type Events } from "@pulsebus/core";
 import { EventBuilder, type TraceNames } from "./event-builder.js";
 import type { Candidate, EventFile, Faults, Origin } from "./event-file.js";
-import { decodeMetadata, traceColumn, type ParquetMetadata } from "./parquet-metadata.js";
+import {
+  CHECKSUM_KEY,
+  checksumOf,
+  rangeOf,
+  decodeMetadata,
+  traceColumn,
+  type ParquetMetadata,
+} from "./parquet-metadata.js";
 
 const MAGIC = "PAR1";
 const NEEDED = ["channel", "time_ps", "qlong", "qshort"];
@@ -25,7 +32,8 @@ function bytesOf({ path, size }: Candidate): AsyncBuffer {
   return {
     byteLength: size,
     async slice(start, end = size) {
-      if (!(start >= 0 && start <= end && end <= size)) throw new Error("it points past its own end");
+      // hyparquet reads ahead and would leave a rejection unhandled; no bytes make it fail in good order.
+      if (!(start >= 0 && start <= end && end <= size)) return new ArrayBuffer(0);
       const handle = await open(path, "r");
       try {
         const bytes = new Uint8Array(end - start);
@@ -127,6 +135,11 @@ async function readGroup(
     throw new Error(`it holds more than ${MOST_GROUP_VALUES} values; save the file with smaller row groups`);
   const packed = chunks.find(({ codec }) => codec !== "SNAPPY" && codec !== "UNCOMPRESSED");
   if (packed) throw new Error(`it is compressed with ${packed.codec}; save the file with Snappy`);
+  for (const chunk of chunks) {
+    const stored = chunk.key_value_metadata?.find(({ key }) => key === CHECKSUM_KEY);
+    if (stored && stored.value !== checksumOf(new Uint8Array(await bytesOf(file).slice(...rangeOf(chunk)))))
+      throw new Error(`column ${chunk.path_in_schema[0]} fails its checksum; restore the file from a copy`);
+  }
   const columns: Record<string, unknown[]> = Object.fromEntries(names.map((name) => [name, []]));
   await parquetRead({
     file: bytesOf(file),

@@ -1,7 +1,14 @@
 import type { DecodedArray, RowGroup, SchemaElement } from "hyparquet";
 import { ByteWriter, ParquetWriter, type ColumnSource } from "hyparquet-writer";
 import { Flag, PulsebusError, type Events } from "@pulsebus/core";
-import { encodeMetadata, traceColumn, type ParquetMetadata } from "../read/parquet-metadata.js";
+import {
+  CHECKSUM_KEY,
+  checksumOf,
+  rangeOf,
+  encodeMetadata,
+  traceColumn,
+  type ParquetMetadata,
+} from "../read/parquet-metadata.js";
 import type { FileLayout } from "./encoder.js";
 
 export const PARQUET_HEADER = Buffer.from("PAR1");
@@ -106,7 +113,13 @@ export async function encodeRowGroup(
     return { name, encoding, data: column.values(events), offsetIndex: false };
   });
   await parquet.write({ columnData, rowGroupSize: events.length });
-  return { bytes: parquet.writer.getBytes(), group: parquet.row_groups[0] };
+  const [bytes, group] = [parquet.writer.getBytes(), parquet.row_groups[0]];
+  for (const chunk of group.columns.flatMap(({ meta_data }) => meta_data ?? [])) {
+    const [start, end] = rangeOf(chunk);
+    const value = checksumOf(bytes.subarray(start - offset, end - offset));
+    chunk.key_value_metadata = [{ key: CHECKSUM_KEY, value }];
+  }
+  return { bytes, group };
 }
 
 export async function encodeFooter(
