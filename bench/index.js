@@ -4,9 +4,20 @@ import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { benchDecode } from "./decode.js";
-import { benchPipeline } from "./pipeline.js";
+import { benchLatency } from "./latency.js";
+import { benchPage } from "./page.js";
+import { benchPipeline, benchWaveforms } from "./pipeline.js";
+import { benchDemo, benchMemory } from "./resources.js";
 
-const PARTS = { decode: benchDecode, pipeline: benchPipeline };
+const PARTS = {
+  decode: benchDecode,
+  pipeline: benchPipeline,
+  waveforms: benchWaveforms,
+  page: benchPage,
+  latency: benchLatency,
+  demo: benchDemo,
+  memory: benchMemory,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

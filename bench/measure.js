@@ -1,4 +1,8 @@
-export const median = (values) => values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
+/** Of lists, the median at each place. */
+export const median = (values) =>
+  Array.isArray(values[0])
+    ? values[0].map((_, i) => median(values.map((list) => list[i])))
+    : values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
 
 /** Runs the contenders in turn, `repeats` times, so that a change in the machine's load hits all alike. */
 export async function interleaved(repeats, contenders) {
@@ -11,9 +15,9 @@ export async function interleaved(repeats, contenders) {
 
 export const figure = (value, unit) => `${Number(value.toPrecision(3))} ${unit}`;
 
-/** One row of the result table. `target` is a least ratio, or `{ atMost }`. */
+/** One row of the result table. `target` is a least ratio, or `{ atMost }` with a further condition in `also`. */
 export function row(work, ours, baseline, ratio, target) {
-  const met = target?.atMost ? ratio <= target.atMost : ratio >= target;
+  const met = target?.atMost ? ratio <= target.atMost && target.also !== false : ratio >= target;
   const aim =
     target === undefined
       ? ""

@@ -1,44 +1,114 @@
-import { writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
 import { join } from "node:path";
-import { figure, interleaved, row } from "./measure.js";
-import { readoutOf } from "./readout.js";
+import { figure, interleaved, mustEqual, row } from "./measure.js";
+import { LIST_AND_SPECTRA, recordingIn } from "./readout.js";
 import { bareSeconds, timedRun } from "./runs.js";
+import { builtEventsIn } from "./brute-force.js";
 
 const LINK_RATE = 6.7;
+const EVENTS = 4e7;
+const WINDOW_NS = 10;
+const shown = (value) => figure(value, "M events/s");
+const rateOf = ({ events, seconds }) => events / seconds / 1e6;
 
-export function recordingIn(scratch, name, shape, copies = 1) {
-  const { bytes, events, sumQlong } = readoutOf("x730", shape);
-  const file = join(scratch, `${name}.raw`);
-  writeFileSync(file, bytes);
-  const board = { plugin: "replay", options: { files: Array(copies).fill(file), model: "V1730" } };
-  return {
-    file,
-    board,
-    bytes: copies * bytes.length,
-    expected: { events: copies * events, sumQlong: copies * sumQlong },
+/** The same readout, handed out by a stand-in for the vendor's library. */
+function throughLibrary(scratch, { file, expected }) {
+  const library = join(scratch, "libCAENDigitizer.so");
+  execFileSync("cc", [
+    "-O2",
+    "-shared",
+    "-fPIC",
+    "-o",
+    library,
+    join(import.meta.dirname, "../test/rig/fake-caen.c"),
+  ]);
+  const channels = Object.fromEntries([...Array(8).keys()].map((channel) => [channel, {}]));
+  const front = { plugin: "x725-730", options: { link: { type: "optical" }, settleS: 0, channels } };
+  const env = { PULSEBUS_CAEN_LIBRARY: library, FAKE_CAEN_MODEL: "V1730", FAKE_CAEN_REPLAY: file };
+  return (more) =>
+    timedRun(
+      scratch,
+      { boards: { front }, sinks: LIST_AND_SPECTRA },
+      { env, args: ["--events", String(expected.events)], ...more },
+    );
+}
+
+async function building(scratch) {
+  const recordings = [1, 2, 3, 4].map((seed) =>
+    recordingIn(scratch, `board${seed}`, { events: EVENTS / 4, seed }),
+  );
+  const channels = [...Array(8).keys()];
+  const boards = recordings.map(({ board }, i) => [
+    `board${i}`,
+    { ...board, options: { ...board.options, channels } },
+  ]);
+  const sinks = {
+    pairs: { plugin: "coincidence", options: { windowNs: WINDOW_NS } },
+    lists: { plugin: "list", input: ["pairs"] },
+  };
+  const built = await builtEventsIn(
+    recordings.map(({ file }) => file),
+    WINDOW_NS,
+  );
+  return async () => {
+    const run = await timedRun(scratch, { boards: Object.fromEntries(boards), sinks });
+    mustEqual("the number of built events", run.record.sinks.pairs.results.built, built);
+    return run;
   };
 }
 
-export const LIST_AND_SPECTRA = { lists: { plugin: "list" }, spectra: { plugin: "histograms" } };
-
 export async function benchPipeline({ scratch, repeats }) {
-  const { board, expected } = recordingIn(scratch, "list", { events: 4e7 });
+  const recording = recordingIn(scratch, "list", { events: EVENTS });
+  const { board, expected } = recording;
   const config = { boards: { front: board }, sinks: LIST_AND_SPECTRA };
+  const [library, build] = [throughLibrary(scratch, recording), await building(scratch)];
   const { record } = await timedRun(scratch, config, { expected });
-  const rate = (seconds) => expected.events / seconds / 1e6;
+  await library({ expected });
+  const bare = async (consumers) =>
+    rateOf({ events: expected.events, seconds: await bareSeconds(scratch, record.boards.front, consumers) });
   const rates = await interleaved(repeats, {
-    replay: async () => rate((await timedRun(scratch, config)).seconds),
-    two: async () => rate(await bareSeconds(scratch, record.boards.front, 2)),
-    one: async () => rate(await bareSeconds(scratch, record.boards.front, 1)),
+    replay: async () => rateOf(await timedRun(scratch, config)),
+    two: () => bare(2),
+    one: () => bare(1),
+    library: async () => rateOf(await library()),
+    build: async () => rateOf(await build()),
   });
-  const shown = (value) => figure(value, "M events/s");
+  const { replay, two, one } = rates;
   row(
     "Replay, bus, binary list and histograms",
-    shown(rates.replay),
-    `bare, 2 consumers: ${shown(rates.two)}`,
-    rates.replay / rates.two,
+    shown(replay),
+    `bare, 2 consumers: ${shown(two)}`,
+    replay / two,
     0.75,
   );
-  row("  the same", "", `bare, 1 consumer: ${shown(rates.one)}`, rates.replay / rates.one);
-  row("  the same", "", `one optical link: ${shown(LINK_RATE)}`, rates.replay / LINK_RATE, 1);
+  row("The same", "", `bare, 1 consumer: ${shown(one)}`, replay / one);
+  row("The same", "", `one optical link: ${shown(LINK_RATE)}`, replay / LINK_RATE, 1);
+  row("The same from the C library", shown(rates.library), "the replay", rates.library / replay, 0.9);
+  row(
+    "Merge 32 channels, build and list events",
+    shown(rates.build),
+    "the replay",
+    rates.build / replay,
+    0.5,
+  );
+}
+
+export async function benchWaveforms({ scratch, repeats }) {
+  const { board, expected, bytes } = recordingIn(scratch, "waveforms", { events: 2e5, samples: 1000 });
+  const config = {
+    boards: { front: board },
+    sinks: { ...LIST_AND_SPECTRA, lists: { plugin: "list", options: { format: "compass" } } },
+  };
+  const { record } = await timedRun(scratch, config, { expected });
+  const rates = await interleaved(repeats, {
+    ours: async () => bytes / (await timedRun(scratch, config)).seconds / 1e6,
+    bare: async () => bytes / (await bareSeconds(scratch, record.boards.front, 2)) / 1e6,
+  });
+  row(
+    "Waveforms of 1000 samples, as readout",
+    figure(rates.ours, "MB/s"),
+    `bare, 2 consumers: ${figure(rates.bare, "MB/s")}`,
+    rates.ours / rates.bare,
+    0.75,
+  );
 }

@@ -1,4 +1,6 @@
 // Synthetic readout: 8 channels at about 1 MHz each, with fine time where the series has it.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 
 export const SERIES = {
   x720: {
@@ -73,4 +75,15 @@ export function readoutOf(name, { events, samples = 0, lanes = SERIES[name].lane
     sumQlong,
     aggregateBytes: words.byteLength / aggregates,
   };
+}
+
+export const LIST_AND_SPECTRA = { lists: { plugin: "list" }, spectra: { plugin: "histograms" } };
+
+/** Writes a V1730's readout to a file, and gives the board that replays it. */
+export function recordingIn(scratch, name, shape) {
+  const { bytes, events, sumQlong } = readoutOf("x730", shape);
+  const file = join(scratch, `${name}.raw`);
+  writeFileSync(file, bytes);
+  const board = { plugin: "replay", options: { files: [file], model: "V1730" } };
+  return { file, board, bytes: bytes.length, expected: { events, sumQlong } };
 }

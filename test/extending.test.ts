@@ -89,7 +89,7 @@ test("the outside plugins run as one pipeline, and the commands read the made-up
   const lab = createLab();
   const { boards, sinks } = await lab.json(
     "run",
-    examplePath("outside-plugins"),
+    examplePath("outside-plugins.json"),
     "--events",
     "5000",
     "--output",
@@ -97,7 +97,7 @@ test("the outside plugins run as one pipeline, and the commands read the made-up
   );
   expect(Math.abs(sinks.rates.events - boards.front.events / 2)).toBeLessThanOrEqual(1);
   expect(rowsOf(lab.read("data/run_001/rates/rates.csv"))[0].events).toBe("500");
-  const plugin = examplePath("outside-plugins").replace("outside-plugins.json", "plugins/zx9/index.js");
+  const plugin = examplePath("plugins/zx9/index.js");
   const info = await lab.json("info", `data/run_001/${sinks.readout.files[0].path}`, "--plugin", plugin);
   expect(info.events).toBe(boards.front.events);
 });

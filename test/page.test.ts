@@ -46,10 +46,7 @@ needing(executablePath, "Chromium on PATH")("the page", () => {
         return to - from;
       };
       await until(async () => (await gateNs()) === 300);
-      await page
-        .getByRole("spinbutton", { name: "Long gate" })
-        .or(page.getByRole("textbox", { name: "Long gate" }))
-        .fill("360");
+      await page.getByLabel("Long gate", { exact: true }).fill("360");
       await page.keyboard.press("Enter");
       await until(async () => (await gateNs()) === 360);
       expect((await call("GET", "/api/runs")).body).toEqual([]);
@@ -57,7 +54,7 @@ needing(executablePath, "Chromium on PATH")("the page", () => {
       const comment = '<img src="x" onerror="console.error(1)">';
       await page.getByLabel("Comment").fill(comment);
       await click("Start run");
-      await shows("State", /running/);
+      await shows("State", /running/i);
       await go("Spectra");
       const counted = async () =>
         Number(/([\d,]+) events/.exec(await textOf("Counts"))[1].replaceAll(",", ""));
@@ -112,13 +109,13 @@ needing(executablePath, "Chromium on PATH")("the page", () => {
   test("shows every browser the same state, says when it is stale, and reconnects", async () => {
     const { lab, served, url, call } = await serveDemo();
     const { page, shows } = await openPage(url);
-    await shows("State", /idle/);
+    await shows("State", /idle/i);
     await call("POST", "/api/run/start");
-    await shows("State", /running/);
+    await shows("State", /running/i);
     await served.kill("SIGTERM");
-    await shows("State", /unknown/);
+    await shows("State", /unknown/i);
     expect(await page.getByRole("button", { name: "Start run" }).isDisabled()).toBe(true);
     await serveDemo({ lab, port: new URL(url).port });
-    await shows("State", /idle/);
+    await shows("State", /idle/i);
   });
 });

@@ -10,6 +10,7 @@ import { addDemo } from "./commands/demo.js";
 import { addDoctor } from "./commands/doctor.js";
 import { addInit } from "./commands/init.js";
 import { addHv } from "./commands/hv.js";
+import { addImport } from "./commands/import.js";
 import { addInfo } from "./commands/info.js";
 import { addRun } from "./commands/run.js";
 import { addServe } from "./commands/serve.js";
@@ -32,6 +33,7 @@ function createProgram(): Command {
   for (const add of [
     addDemo,
     addInit,
+    addImport,
     addCheck,
     addDoctor,
     addRun,

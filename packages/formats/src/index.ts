@@ -7,3 +7,4 @@ export { csvText } from "./write/csv.js";
 export type { FileLayout } from "./write/encoder.js";
 export * from "./write/list-file.js";
 export * from "./write/list-set.js";
+export * from "./settings/read-settings.js";
