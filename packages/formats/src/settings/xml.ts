@@ -1,0 +1,74 @@
+import { XMLParser, XMLValidator } from "fast-xml-parser";
+import { messageOf, PulsebusError } from "@pulsebus/core";
+import { excerpt } from "./vendor-settings.js";
+
+export interface XmlElement {
+  name: string;
+  text: string;
+  children: XmlElement[];
+}
+
+const MAX_DEPTH = 32;
+const MAX_TAG_LENGTH = 1000;
+const FIX = "save the project again in CoMPASS, or take the settings.xml of a run folder";
+
+type ParsedNode = Record<string, ParsedNode[] | string>;
+
+const parser = new XMLParser({
+  preserveOrder: true,
+  parseTagValue: false,
+  ignoreDeclaration: true,
+  ignorePiTags: true,
+});
+
+function elementOf(name: string, nodes: ParsedNode[]): XmlElement {
+  const parts = nodes.flatMap((node) => Object.entries(node));
+  return {
+    name,
+    text: parts.map(([, part]) => (typeof part === "string" ? part : "")).join(""),
+    children: parts.flatMap(([name, part]) => (Array.isArray(part) ? [elementOf(name, part)] : [])),
+  };
+}
+
+/** One pass that bounds the parser's work, and tells a file that was cut short from one that is malformed. */
+function screen(text: string, refuse: (offset: number, cause: string) => never): void {
+  let depth = 0;
+  for (let start = text.indexOf("<"), end; start >= 0; start = text.indexOf("<", end)) {
+    const comment = text.startsWith("<!--", start);
+    const data = text.startsWith("<![CDATA[", start);
+    end = text.indexOf(comment ? "-->" : data ? "]]>" : ">", start);
+    if (end < 0) refuse(start, "the file ends inside a tag, so it was cut short");
+    if (comment || data) continue;
+    const tag = text.slice(start, end + 1);
+    if (tag[1] === "!") refuse(start, "CoMPASS writes no DOCTYPE and no entities, and they are not read");
+    if (tag.length > MAX_TAG_LENGTH) refuse(start, `a tag is longer than ${MAX_TAG_LENGTH} characters`);
+    // A ">" inside quotes would hide the rest of the tag from these limits.
+    if (/["']/.test(tag.replace(/"[^"]*"|'[^']*'/g, ""))) refuse(start, "a tag has an unclosed quote");
+    if (tag[1] === "/") depth--;
+    else if (tag[1] !== "?" && !tag.endsWith("/>")) depth++;
+    if (depth > MAX_DEPTH) refuse(start, `elements are nested more than ${MAX_DEPTH} deep`);
+  }
+  if (depth > 0) refuse(text.length, "the file ends before its elements are closed, so it was cut short");
+}
+
+/** A document's top elements, without attributes. */
+export function parseXml(text: string, file: string): XmlElement[] {
+  const failure = (place: string, cause: string) => new PulsebusError("FILE", `${place}: ${cause}; ${FIX}`);
+  screen(text, (offset, cause) => {
+    throw failure(`${file}:${text.slice(0, offset).split("\n").length}`, cause);
+  });
+  // An XML declaration must come first, but editors put blank lines before it. Their count keeps line numbers right.
+  const body = text.trimStart();
+  const skippedLines = text.slice(0, text.length - body.length).split("\n").length - 1;
+  const verdict = XMLValidator.validate(body);
+  if (verdict !== true)
+    throw failure(
+      `${file}:${verdict.err.line + skippedLines}`,
+      `malformed XML (${excerpt(verdict.err.msg)})`,
+    );
+  try {
+    return elementOf("", parser.parse(body) as ParsedNode[]).children;
+  } catch (error) {
+    throw failure(file, `malformed XML (${excerpt(messageOf(error))})`);
+  }
+}
