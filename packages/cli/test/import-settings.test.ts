@@ -181,6 +181,8 @@ describe("bad input", () => {
     ],
     ["deep nesting", "<a>".repeat(100_000), /nested more than 32/],
     ["an endless tag", `<a ${" ".repeat(1e6)}>`, /longer than 1000/],
+    ["endless tags", "<a/>".repeat(300_001), /more than 300000 tags/],
+    ["endless lines", controlSoftwareFile("\n".repeat(20_000)), /limit of 20000 lines/],
     ["crossed tags", good.replace("</board>", "</bord>"), /malformed XML/],
     ["other XML", "<html></html>", /not one <configuration>/],
     ["nothing", " \n", /empty/],

@@ -7,16 +7,24 @@ import {
   type VendorValues,
 } from "./vendor-settings.js";
 
+const MAX_LINES = 20_000;
+
 /** WaveDump and the DPP-PHA software have files of the same form, but no key of this kind. */
 export const isControlSoftwareSettings = (text: string) => /^[ \t]*PSD_[A-Z_]{1,40}[ \t]/m.test(text);
 
 /** Reads the text of a DPP-PSD Control Software configuration. */
 export function parseControlSoftwareSettings(text: string, file: string): VendorSettings {
+  const lines = text.split("\n", MAX_LINES + 1);
+  if (lines.length > MAX_LINES)
+    throw new PulsebusError(
+      "FILE",
+      `${file}: longer than the limit of ${MAX_LINES} lines; is it the right file?`,
+    );
   const board: VendorBoard = { common: new Map(), channels: new Map() };
   const replaced: VendorSetting[] = [];
   let section: VendorValues = board.common;
   let skipping = false;
-  for (const [i, whole] of text.split("\n").entries()) {
+  for (const [i, whole] of lines.entries()) {
     const line = whole.split("#", 1)[0].trim();
     if (line === "@OFF" || line === "@ON") skipping = line === "@OFF";
     if (skipping || line === "" || line === "@ON") continue;

@@ -10,6 +10,7 @@ export interface XmlElement {
 
 const MAX_DEPTH = 32;
 const MAX_TAG_LENGTH = 1000;
+const MAX_TAGS = 300_000;
 const FIX = "save the project again in CoMPASS, or take the settings.xml of a run folder";
 
 type ParsedNode = Record<string, ParsedNode[] | string>;
@@ -32,12 +33,13 @@ function elementOf(name: string, nodes: ParsedNode[]): XmlElement {
 
 /** One pass that bounds the parser's work, and tells a file that was cut short from one that is malformed. */
 function screen(text: string, refuse: (offset: number, cause: string) => never): void {
-  let depth = 0;
+  let [depth, tags] = [0, 0];
   for (let start = text.indexOf("<"), end; start >= 0; start = text.indexOf("<", end)) {
     const comment = text.startsWith("<!--", start);
     const data = text.startsWith("<![CDATA[", start);
     end = text.indexOf(comment ? "-->" : data ? "]]>" : ">", start);
     if (end < 0) refuse(start, "the file ends inside a tag, so it was cut short");
+    if (++tags > MAX_TAGS) refuse(start, `there are more than ${MAX_TAGS} tags`);
     if (comment || data) continue;
     const tag = text.slice(start, end + 1);
     if (tag[1] === "!") refuse(start, "CoMPASS writes no DOCTYPE and no entities, and they are not read");
