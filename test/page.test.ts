@@ -46,7 +46,7 @@ needing(executablePath, "Chromium on PATH")("the page", () => {
         return to - from;
       };
       await until(async () => (await gateNs()) === 300);
-      await page.getByLabel("Long gate", { exact: true }).fill("360");
+      await page.getByRole("textbox", { name: "Long gate", exact: true }).fill("360");
       await page.keyboard.press("Enter");
       await until(async () => (await gateNs()) === 360);
       expect((await call("GET", "/api/runs")).body).toEqual([]);
