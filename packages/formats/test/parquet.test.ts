@@ -177,6 +177,14 @@ test("a flipped bit costs its row group, is reported, and changes no other event
   expect(rows.map((row) => row.timeNs)).toEqual([...counted(232, 32_768).timeNs]);
 });
 
+test("a schema with a negative number of children is no endless loop", async () => {
+  const bytes = (await written([eventsOf([{ samples: [1] }])]))[FIRST];
+  // After the name come the field's header and the count, in zigzag coding.
+  bytes[bytes.indexOf("samples") + "samples".length + 1] = 3;
+  const outcome = await readFiles(createLab().write("a.parquet", bytes)).catch((error) => error);
+  expect(outcome.faults?.[0] ?? outcome.message).toMatch(/a\.parquet: /);
+});
+
 test("a damaged byte anywhere ends in events, a fault or a refusal", async () => {
   const list = Array.from({ length: 20 }, (_, i) => ({ timeNs: i, extras: i, samples: [i, 1, 1] }));
   const [lab, bytes] = [createLab(), (await written([eventsOf(list)]))[FIRST]];

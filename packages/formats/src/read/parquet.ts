@@ -59,7 +59,8 @@ function unfinished({ path, origin, channel, first }: Candidate): EventFile {
 
 async function footerOf(file: Candidate): Promise<[FileMetaData, string[], ParquetMetadata]> {
   try {
-    const footer = await parquetMetadataAsync(bytesOf(file));
+    // The search for geometry columns never ends on some damaged schemas.
+    const footer = await parquetMetadataAsync(bytesOf(file), { geoparquet: false });
     const names = parquetSchema(footer).children.map(({ element }) => element.name);
     return [footer, names, decodeMetadata(footer.key_value_metadata)];
   } catch (error) {
