@@ -65,6 +65,7 @@ needing(executablePath, "Chromium on PATH")("the page", () => {
       await click("Propose from the bands");
       await page.getByText(/of the lower band leaks in/).waitFor();
       await click("Clear");
+      await click("Window");
       const { x, y, width, height } = await page.locator(".u-over").boundingBox();
       await page.mouse.move(x + 0.1 * width, y + 0.1 * height);
       await page.mouse.down();

@@ -48,6 +48,11 @@ export class Recording {
         for (const path of await expand(given, faults)) {
           const { board, boardHint, channel, origin } = surroundingsOf(path, models);
           const { first, part } = continued(path);
+          const companion = path.replace(/_ls_([\d_]+\.dat)$/, "_wf_$1");
+          if (companion !== path && existsSync(companion))
+            faults.warnings.push(
+              `${companion} is not read; only the formats compass, csv and parquet give waveforms back`,
+            );
           const file: Candidate = {
             path,
             ...(await headOf(path)),
