@@ -44,6 +44,8 @@ export const LEAST_EVENTS = 200;
 const LEAST_BAND_EVENTS = 20;
 const LEAST_BAND_SHARE = 0.002;
 const MOST_WIDTH_RATIO = 4;
+/** In standard deviations of the counts. */
+const LEAST_VALLEY = 3;
 
 interface Component {
   mean: number;
@@ -55,9 +57,16 @@ const density = ({ mean, sigma, share }: Component, x: number) =>
   (share / (sigma * Math.sqrt(2 * Math.PI))) * Math.exp(-0.5 * ((x - mean) / sigma) ** 2);
 
 /** Maximum likelihood, by expectation and maximisation. A flat part takes up the strays, which would widen a band. */
-function maximise(x: number[], n: number[], start: Component[], width: number, rounds: number) {
+function maximise(
+  x: number[],
+  n: number[],
+  start: Component[],
+  { counts, width }: Histogram,
+  rounds: number,
+) {
   const total = n.reduce((sum, count) => sum + count);
-  const range = x[x.length - 1] - x[0] + width;
+  // Over the filled bins alone, the flat part would take the bands' own tails, and make them too narrow.
+  const range = counts.length * width;
   const parts = start.map(() => 0);
   let [components, likelihood] = [start, -Infinity];
   for (let round = 0; round < rounds; round++) {
@@ -94,7 +103,8 @@ function maximise(x: number[], n: number[], start: Component[], width: number, r
 const START_SHARES = [0.5, 0.8, 0.92, 0.97, 0.992, 0.2, 0.06, 0.01];
 
 /** Fits two Gaussian bands to a PSD spectrum. undefined where the counts show only one, or are too few. */
-export function fitBands({ counts, from, width }: Histogram): BandFit | undefined {
+export function fitBands(histogram: Histogram): BandFit | undefined {
+  const { counts, from, width } = histogram;
   const filled = Array.from(counts).flatMap((count, bin) => (count > 0 ? [bin] : []));
   const [x, n] = [filled.map((bin) => from + (bin + 0.5) * width), filled.map((bin) => counts[bin])];
   const total = n.reduce((sum, count) => sum + count, 0);
@@ -104,15 +114,15 @@ export function fitBands({ counts, from, width }: Histogram): BandFit | undefine
     return x[n.findIndex((count) => (left -= count) <= 0)];
   };
   const spread = Math.max(width, (quantile(0.84) - quantile(0.16)) / 2);
-  const single = maximise(x, n, [{ mean: quantile(0.5), sigma: spread, share: 0.99 }], width, 300);
+  const single = maximise(x, n, [{ mean: quantile(0.5), sigma: spread, share: 0.99 }], histogram, 300);
   const sigma = spread / 2;
   const promising = START_SHARES.map((share) => [
     { mean: quantile(share / 2), sigma, share: 0.99 * share },
     { mean: quantile((1 + share) / 2), sigma, share: 0.99 * (1 - share) },
   ])
-    .map((start) => maximise(x, n, start, width, 8))
+    .map((start) => maximise(x, n, start, histogram, 8))
     .reduce((a, b) => (b.likelihood > a.likelihood ? b : a));
-  const best = maximise(x, n, promising.components, width, 300);
+  const best = maximise(x, n, promising.components, histogram, 300);
 
   const [lower, upper] = best.components
     .sort((a, b) => a.mean - b.mean)
@@ -126,10 +136,26 @@ export function fitBands({ counts, from, width }: Histogram): BandFit | undefine
     best.likelihood - single.likelihood > 15 &&
     figureOfMerit >= LEAST_FIGURE &&
     Math.min(lower.events, upper.events) >= Math.max(LEAST_BAND_EVENTS, LEAST_BAND_SHARE * total) &&
-    Math.max(lower.sigma / upper.sigma, upper.sigma / lower.sigma) < MOST_WIDTH_RATIO;
+    Math.max(lower.sigma / upper.sigma, upper.sigma / lower.sigma) < MOST_WIDTH_RATIO &&
+    hasValley(lower, upper, histogram);
   return distinct
     ? { lower, upper, figureOfMerit, uncertainty: uncertaintyOf(lower, upper, x, n) }
     : undefined;
+}
+
+/** Two Gaussians also fit one band with a tail. Only between two bands do the counts themselves dip. */
+function hasValley(lower: Band, upper: Band, { counts, from, width }: Histogram): boolean {
+  const half = Math.max(1, Math.round((0.7 * Math.min(lower.sigma, upper.sigma)) / width));
+  const around = (bin: number) => {
+    let sum = 0;
+    for (let i = bin - half; i <= bin + half; i++) sum += counts[i] ?? 0;
+    return sum;
+  };
+  const [first, last] = [lower, upper].map(({ mean }) => Math.floor((mean - from) / width));
+  const peak = Math.min(around(first), around(last));
+  for (let bin = first + 1; bin < last; bin++)
+    if (peak - around(bin) > LEAST_VALLEY * Math.sqrt(peak + around(bin))) return true;
+  return false;
 }
 
 /** From the inverse of the Fisher information, which allows for the events that could belong to either band. */

@@ -129,7 +129,7 @@ export interface Proposal {
 }
 
 /** Slices that separate worse than this would bring in more leakage than they are worth. */
-const USABLE_FIGURE = 0.8;
+export const USABLE_FIGURE = 0.8;
 
 const rounded = (value: number) => Number(value.toFixed(4));
 

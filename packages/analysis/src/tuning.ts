@@ -23,7 +23,7 @@ export interface Capture {
   waveforms: Uint16Array[];
   /** Each one's recorded Qlong, by which they are chosen; the choice must not depend on the gates on trial. */
   qlong: number[];
-  /** The trigger's place in the record. Left out: where the mean pulse begins to rise. */
+  /** The trigger's place in the record. Left out: halfway through the mean pulse's rise. */
   preTriggerNs?: number;
   sign?: Sign;
   current?: GatesNs;
@@ -66,10 +66,16 @@ export async function tuneGates(
     );
   }
   const sign = capture.sign ?? signOf(waveforms);
-  const trigger =
-    capture.preTriggerNs === undefined
-      ? new GateTrials(waveforms.slice(0, 500), sign, 0).rise + 1
-      : Math.round(capture.preTriggerNs / tickNs);
+  const { rise, peak } = new GateTrials(waveforms.slice(0, 500), sign, 0);
+  const trigger = Math.round(
+    capture.preTriggerNs === undefined ? (rise + peak) / 2 : capture.preTriggerNs / tickNs,
+  );
+  if (trigger >= waveforms[0].length) {
+    throw new PulsebusError(
+      "ANALYSIS",
+      `the trigger at ${trigger * tickNs} ns lies outside the record of ${waveforms[0].length * tickNs} ns; check the pre-trigger and the model`,
+    );
+  }
   const trials = new GateTrials(waveforms, sign, trigger);
   const inSamples = (gates: GatesNs): GateChoice => ({
     offset: Math.floor(gates.gateOffsetNs / tickNs),
