@@ -1,0 +1,130 @@
+import { statSync } from "node:fs";
+import { basename } from "node:path";
+import { messageOf, PulsebusError } from "@pulsebus/core";
+import { Faults } from "./event-file.js";
+import { headOf } from "./recognise.js";
+import {
+  fieldsOf,
+  headLines,
+  isComment,
+  linesOf,
+  MOST_TITLE_LINES,
+  RowFault,
+  separatorOf,
+  wholeNumber,
+} from "./text-lines.js";
+
+/** Qlong has 16 bits. */
+const MOST_BINS = 65_536;
+const LEAST_BINS = 16;
+
+export interface SpectrumFile {
+  /** "counts" is CoMPASS's layout: one count a line, in bins that it has rescaled. */
+  layout: "counts" | "bins and counts";
+  /** The channel that the file's name tells. */
+  channel?: number;
+  /** One bin per Qlong, from 0. */
+  counts: Float64Array;
+}
+
+/** Whether a path is a text file without the marks of an event list. */
+export async function mayBeSpectrum(path: string): Promise<boolean> {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  const { head } = await headOf(path);
+  const lines = head.length > 0 ? headLines(head) : undefined;
+  return lines !== undefined && !lines.some((line) => /HEADER0|time.?(ps|tag)|\b0x[0-9a-f]/i.test(line));
+}
+
+/** A row of data, also one that a spreadsheet has spoilt. Taking that for a title would shift every bin. */
+function isRow(line: string): boolean {
+  const words = line.replace(/#[A-Z/0]+|\b(nan|null|none|inf|infinity)\b/gi, "");
+  return !/\p{L}{2}/u.test(words);
+}
+
+/** Takes a spectrum line by line. The first row, and the header above it, settle the columns. */
+class SpectrumRows {
+  readonly counts = new Float64Array(MOST_BINS);
+  bins = 0;
+  columns?: { separator: string; fields: number; bin?: number; count: number; sparse: boolean };
+  private titles: string[] = [];
+  private afterGap = false;
+
+  take(line: string): void {
+    if (isComment(line)) return;
+    if (/^[\s,;|"]*$/.test(line)) return void (this.afterGap = this.columns !== undefined);
+    if (!this.columns && !isRow(line)) {
+      if (this.titles.push(line) > MOST_TITLE_LINES)
+        throw new RowFault("there is no row of numbers down to here");
+      return;
+    }
+    const columns = (this.columns ??= this.columnsOf(line));
+    const fields = fieldsOf(line, columns.separator);
+    if (fields.length !== columns.fields)
+      throw new RowFault(`this row has ${fields.length} fields, and the first has ${columns.fields}`);
+    if (columns.bin === undefined && this.afterGap)
+      throw new RowFault("an empty line stands above this one, and may be a bin; remove it, or write 0");
+    if (this.bins === MOST_BINS) throw new RowFault(`there are more than ${MOST_BINS} bins`);
+    const bin =
+      columns.bin === undefined ? this.bins : wholeNumber(fields[columns.bin], "the bin", MOST_BINS - 1);
+    if (bin < this.bins || (bin > this.bins && !columns.sparse))
+      throw new RowFault(`the bin is ${bin}, where ${this.bins} is due; bins must rise in steps of 1 from 0`);
+    this.counts[bin] = wholeNumber(fields[columns.count], "the count", Number.MAX_SAFE_INTEGER);
+    this.bins = bin + 1;
+  }
+
+  private columnsOf(row: string): NonNullable<SpectrumRows["columns"]> {
+    const separator = separatorOf(row);
+    const fields = fieldsOf(row, separator).length;
+    const names = fieldsOf(this.titles.at(-1) ?? "", separator).map((name) => name.trim().toLowerCase());
+    if (names.includes("psd"))
+      throw new RowFault("this is a PSD spectrum; name the _eh_ or _kev_ file beside it");
+    const [bin, count] = [/^(qlong|bin|channel)$/, /^counts?$/].map((pattern) =>
+      names.findIndex((name) => pattern.test(name)),
+    );
+    if (names.length === fields && bin >= 0 && count >= 0)
+      return { separator, fields, bin, count, sparse: true };
+    if (names.length === fields && fields > 2 && count > 1)
+      throw new RowFault(
+        'no column of the header is called "qlong"; give that name to the one with the bins',
+      );
+    return { separator, fields, sparse: false, ...(fields === 1 ? { count: 0 } : { bin: 0, count: 1 }) };
+  }
+}
+
+/** Reads an energy spectrum: a Control Software `_eh_` file, a CoMPASS text spectrum, or the histograms sink's `_kev_` file. */
+export async function readSpectrum(path: string): Promise<SpectrumFile> {
+  const name = basename(path);
+  if (/_(th|wf)_\d+\.\w+$|_(T|PSD)spectrum/i.test(name))
+    throw new PulsebusError(
+      "FILE",
+      `${path}: by its name this is no energy spectrum; name the _eh_ or Espectrum file`,
+    );
+  const [rows, faults] = [new SpectrumRows(), new Faults()];
+  let number = 0;
+  try {
+    for await (const { lines } of linesOf({ path, ...(await headOf(path)) }, faults)) {
+      for (const line of lines) {
+        number++;
+        rows.take(line);
+      }
+    }
+    if (faults.count > 0) throw new RowFault("the next line is too long for a spectrum");
+  } catch (error) {
+    const expected = "A spectrum has one count on each line, or a bin and its count";
+    throw new PulsebusError(
+      "FILE",
+      error instanceof RowFault ? `${path}:${number}: ${error.message}. ${expected}` : messageOf(error),
+    );
+  }
+  if (rows.bins < LEAST_BINS)
+    throw new PulsebusError(
+      "FILE",
+      `${path}: ${rows.bins} bins are too few for a spectrum; check that the file is whole`,
+    );
+  const channel = (/_(?:eh|kev)_(\d{1,3})\.\w+$/i.exec(name) ?? /CH_?(\d{1,3})@/i.exec(name))?.[1];
+  return {
+    layout: rows.columns?.bin === undefined ? "counts" : "bins and counts",
+    channel: channel === undefined ? undefined : Number(channel),
+    counts: rows.counts.slice(0, rows.bins),
+  };
+}
