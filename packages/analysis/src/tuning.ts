@@ -62,7 +62,7 @@ export async function tuneGates(
   if (waveforms.length < 2 * LEAST_EVENTS) {
     throw new PulsebusError(
       "ANALYSIS",
-      `${waveforms.length} usable waveforms are too few to tune on; take at least 1000, without pile-up or clipping`,
+      `${waveforms.length} usable waveforms are too few to tune on; take at least 1000 without pile-up or clipping, or widen the range of Qlong`,
     );
   }
   const sign = capture.sign ?? signOf(waveforms);
@@ -86,6 +86,12 @@ export async function tuneGates(
     rules.most.gateOffsetNs,
     (capture.preTriggerNs ?? Infinity) - rules.preTriggerMarginNs,
   );
+  if (furthestNs < rules.leastOffsetNs) {
+    throw new PulsebusError(
+      "ANALYSIS",
+      `a pre-trigger of ${capture.preTriggerNs} ns leaves no room for the gates; this board's is at least ${rules.leastOffsetNs + rules.preTriggerMarginNs} ns`,
+    );
+  }
   const limits = {
     most: inSamples({ ...rules.most, gateOffsetNs: furthestNs }),
     leastOffset: Math.ceil(rules.leastOffsetNs / tickNs),

@@ -53,6 +53,8 @@ export function trialSettings(model: Model, recorded: Settings, changes: Setting
       `--set ${foreign}: a ${target.series.name} has no such setting; leave it out`,
     );
   const kept = Object.fromEntries(Object.entries(recorded).filter(([key]) => known.includes(key)));
+  // A fixed baseline that was not in force is no value to switch to.
+  if (kept.baselineSamples !== 0) delete kept.fixedBaselineLsb;
   const { program, problems } = programOf(
     { link: { type: "emulator" }, defaults: {}, channels: { 0: { ...kept, ...changes } } },
     target,

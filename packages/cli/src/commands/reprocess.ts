@@ -84,7 +84,7 @@ type Result = Awaited<ReturnType<typeof reprocessFiles>>;
 function asText(summary: Result["summary"]): string {
   const { events, reprocessed, medianDifference, settings } = summary;
   const difference = (share: number | null) =>
-    share === null ? "none to compare" : `${(100 * share).toFixed(2)} %`;
+    share === null ? "none to compare" : share >= 10 ? "1000 % or more" : `${(100 * share).toFixed(2)} %`;
   const leftOut = `; ${count(events - reprocessed)} have no pulse with its gates inside the record`;
   return [
     `${nameOf(summary)}: reprocessed ${count(reprocessed)} of ${count(events)} events${reprocessed < events ? leftOut : ""}`,

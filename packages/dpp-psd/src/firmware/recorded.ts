@@ -8,6 +8,9 @@ export interface RecordedResult extends Measurement {
   crossing?: Crossing;
 }
 
+/** A record has few samples before its gate, so the baseline's freeze gives way where it would leave fewer. */
+const LEAST_BASELINE_SAMPLES = 16;
+
 /**
  * Runs the firmware's processing on one recorded waveform. With `trigger`, the gates stand where the board's
  * own trigger put them; without, the discriminator looks for the pulse. The board averaged samples from before
@@ -22,7 +25,8 @@ export function processRecorded(
   const { gateOffset, baselineSamples, discriminator } = settings;
   const seen = settings.smoothing > 1 ? smoothed(samples, settings.smoothing) : samples;
   const baselineBefore = (index: number) => {
-    const end = Math.max(1, index - gateOffset - settings.baselineFreeze);
+    const gate = index - gateOffset;
+    const end = Math.max(1, gate - settings.baselineFreeze, Math.min(gate, LEAST_BASELINE_SAMPLES));
     return baselineSamples > 0
       ? meanOf(samples, Math.max(0, end - baselineSamples), end)
       : settings.fixedBaseline;

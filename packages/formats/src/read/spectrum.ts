@@ -38,7 +38,7 @@ export async function mayBeSpectrum(path: string): Promise<boolean> {
 /** A row of data, also one that a spreadsheet has spoilt. Taking that for a title would shift every bin. */
 function isRow(line: string): boolean {
   const words = line.replace(/#[A-Z/0]+|\b(nan|null|none|inf|infinity)\b/gi, "");
-  return !/\p{L}{2}/u.test(words);
+  return /^\s*"?\d+"?\s*[\t,;|]/.test(line) || !/\p{L}{2}/u.test(words);
 }
 
 /** Takes a spectrum line by line. The first row, and the header above it, settle the columns. */
@@ -119,7 +119,7 @@ export async function readSpectrum(path: string): Promise<SpectrumFile> {
   if (rows.bins < LEAST_BINS)
     throw new PulsebusError(
       "FILE",
-      `${path}: ${rows.bins} bins are too few for a spectrum; check that the file is whole`,
+      `${path}: this is no event list, and ${rows.bins} bins are too few for a spectrum; check that it is the right file, and whole`,
     );
   const channel = (/_(?:eh|kev)_(\d{1,3})\.\w+$/i.exec(name) ?? /CH_?(\d{1,3})@/i.exec(name))?.[1];
   return {
