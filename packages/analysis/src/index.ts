@@ -11,3 +11,5 @@ export * from "./bands.js";
 export * from "./figure-of-merit.js";
 export * from "./gate-search.js";
 export * from "./tuning.js";
+export * from "./calibration.js";
+export * from "./peak-search.js";

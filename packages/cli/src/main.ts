@@ -2,18 +2,22 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { codeOf, messageOf, PulsebusError } from "@pulsebus/core";
 import { examples } from "./arguments.js";
+import { addCalibrate } from "./commands/calibrate.js";
 import { addCheck } from "./commands/check.js";
 import { addCoincidence } from "./commands/coincidence.js";
 import { addControl } from "./commands/control.js";
 import { addConvert } from "./commands/convert.js";
 import { addDemo } from "./commands/demo.js";
 import { addDoctor } from "./commands/doctor.js";
+import { addFom } from "./commands/fom.js";
 import { addInit } from "./commands/init.js";
 import { addHv } from "./commands/hv.js";
 import { addImport } from "./commands/import.js";
 import { addInfo } from "./commands/info.js";
+import { addReprocess } from "./commands/reprocess.js";
 import { addRun } from "./commands/run.js";
 import { addServe } from "./commands/serve.js";
+import { addTune } from "./commands/tune.js";
 import { addVerify } from "./commands/verify.js";
 import { tell } from "./terminal/output.js";
 
@@ -44,6 +48,10 @@ function createProgram(): Command {
     addInfo,
     addConvert,
     addCoincidence,
+    addFom,
+    addTune,
+    addReprocess,
+    addCalibrate,
   ])
     add(program);
   return program;

@@ -8,3 +8,4 @@ export type { FileLayout } from "./write/encoder.js";
 export * from "./write/list-file.js";
 export * from "./write/list-set.js";
 export * from "./settings/read-settings.js";
+export * from "./read/spectrum.js";
