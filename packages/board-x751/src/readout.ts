@@ -2,7 +2,6 @@ import {
   bits,
   commonFormat,
   probeName,
-  wideView,
   type ExtrasLayout,
   type ReadoutLayout,
   type WaveformLayout,
@@ -101,10 +100,11 @@ function waveformOf(word: number, dualTrace: boolean): WaveformLayout {
     samples,
     analogProbes: (ANALOG_PROBES[bits(word, 26, 25)] ?? ["analog1", "analog2"]).slice(0, dualTrace ? 2 : 1),
     digitalProbes: ["trigger", ...(hasProbes ? probes : [])],
-    unpack(words, { at, stride, count }, { analog: [first, second], digital = new Uint8Array() }, offset) {
-      const [wideAnalog, wideDigital] = [wideView(first), wideView(digital)];
+    unpack(words, { at, stride, count }, to, offset) {
+      const { analog, digital = new Uint8Array(), wideAnalog, wideDigital } = to;
+      const [first, second] = analog;
       for (let k = 0; k < count; k++)
-        unpackTriples(words, at + k * stride, samples / 3, wideAnalog, wideDigital, offset + k * samples);
+        unpackTriples(words, at + k * stride, samples / 3, wideAnalog[0], wideDigital, offset + k * samples);
       const end = offset + count * samples;
       // The probes take the top two bits of the first trace's slots, which keep the sample's upper eight.
       for (let i = offset; hasProbes && i < end; i += dualTrace ? 2 : 1) {

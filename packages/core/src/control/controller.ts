@@ -1,9 +1,6 @@
-import { join } from "node:path";
 import type { Bus } from "../bus/bus.js";
 import type { StateStore } from "../bus/state-store.js";
 import type { Experiment } from "../config/experiment.js";
-import { objectSchema } from "../config/schema.js";
-import { validate } from "../config/validate.js";
 import { entryOf, hostOf, hostsOf, pluginNames } from "../config/wiring.js";
 import { messageOf, PulsebusError } from "../errors.js";
 import type { Heartbeat } from "../host/protocol.js";
@@ -12,11 +9,11 @@ import type { SourceDescription } from "../plugins/api.js";
 import { Bell, Serial } from "../timing.js";
 import { armBoards, launch, missingHosts, planRun, refuseFullDisks, startBoards } from "./launch.js";
 import { LogBook } from "./log-book.js";
-import type { RunPlan, RunRequest } from "./plan.js";
-import { readRunRecord, type RunRecord } from "./record.js";
+import { runRequestIn, type RunPlan, type RunRequest } from "./plan.js";
+import type { RunRecord } from "./record.js";
+import { resumeRuns } from "./resume.js";
 import { isHeartbeat, Roster } from "./roster.js";
 import { runName } from "./run-folders.js";
-import { RunJournal } from "./run-journal.js";
 import { Settings } from "./settings.js";
 import {
   controlAlarms,
@@ -26,14 +23,7 @@ import {
   type Status,
   type StatusSources,
 } from "./status.js";
-import { removeFromBroker, Supervisor, type SupervisorServices } from "./supervisor.js";
-import { catchUp } from "./verdict.js";
-
-const runRequestSchema = objectSchema({
-  durationS: { type: "number", exclusiveMinimum: 0, maximum: 1e8 },
-  events: { type: "integer", minimum: 1 },
-  comment: { type: "string", maxLength: 2000 },
-});
+import { removeFromBroker, type Supervisor, type SupervisorServices } from "./supervisor.js";
 
 /** Run control: admits hosts, starts and stops runs, and says how things stand. One per experiment. */
 export class Controller {
@@ -89,7 +79,7 @@ export class Controller {
   async open(): Promise<void> {
     const { bus } = this;
     bus.listen<Heartbeat>(bus.subjects.heartbeat("*"), (beat, host) => this.hear(host, beat));
-    await this.resumeRuns();
+    ({ runs: this.runs, strays: this.strays } = await resumeRuns(this.experiment, this.services));
     bus.serve(bus.subjects.control("*"), (verb, args) => this.answer(verb, args));
     await bus.flush();
     this.watchTimer = setInterval(() => this.logNewAlarms(), 250);
@@ -119,17 +109,14 @@ export class Controller {
 
   /** Returns once the boards are running. A stop that is under way ends first. */
   async start(request: unknown = {}): Promise<{ run: number; name: string; settled: Promise<RunRecord> }> {
-    const faults = validate(runRequestSchema, request).map(
-      ({ path, message }) => `${path.join(".")}: ${message}`,
-    );
-    if (faults.length > 0) throw new PulsebusError("USAGE", faults.join("\n"));
+    const checked = runRequestIn(request);
     if (!["idle", "failed", "stopping"].includes(this.state)) throw this.busy();
     return this.actions.run(async () => {
       if (this.state === "stopping") await this.current?.settled;
       if (this.current) throw this.busy();
       [this.failure, this.stopWanted] = [undefined, false];
       try {
-        const { plan, record, settled } = await this.begin(request as RunRequest);
+        const { plan, record, settled } = await this.begin(checked);
         this.log.info(`run ${plan.run} has started`);
         return { run: plan.run, name: record.name, settled };
       } catch (error) {
@@ -291,31 +278,6 @@ export class Controller {
     );
   }
 
-  private async resumeRuns(): Promise<void> {
-    const { store } = this.services;
-    for (const key of await store.keys("run")) {
-      const { value: plan } = await store.read<RunPlan>(key);
-      if (!plan) continue;
-      const folder = join(this.experiment.outputDirectory, runName(plan.config.output.prefix, plan.run));
-      const record = recordIn(folder);
-      if (record?.id !== plan.id) {
-        const remedy = "start with that output folder to finish it, or with --discard to drop it";
-        this.log.warn(`the broker holds data of a run ${plan.run} that is not in ${folder}; ${remedy}`);
-        this.strays.push(plan);
-        continue;
-      }
-      this.log.info(`taking up run ${plan.run}, which was left open`);
-      catchUp(plan, record);
-      const run = new Supervisor(plan, new RunJournal(folder), this.services);
-      if (plan.phase === "starting")
-        run.stop("a restart", "run control was restarted while the run was starting");
-      run.forgetFailures();
-      this.runs.push(run);
-      run.supervise();
-    }
-    this.runs.sort((a, b) => a.plan.run - b.plan.run);
-  }
-
   private hear(host: string, beat: Heartbeat): void {
     const { roster, news } = this.services;
     if (
@@ -384,13 +346,5 @@ export class Controller {
       if (plan && plan.warnings.length < 100 && !key.startsWith("run")) plan.warnings.push(message);
     }
     this.raised = new Set(alarms.keys());
-  }
-}
-
-function recordIn(folder: string): RunRecord | undefined {
-  try {
-    return readRunRecord(folder);
-  } catch {
-    return undefined;
   }
 }

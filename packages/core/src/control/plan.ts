@@ -1,4 +1,6 @@
-import type { Config } from "../config/schema.js";
+import { validate } from "../config/validate.js";
+import { PulsebusError } from "../errors.js";
+import { objectSchema, type Config } from "../config/schema.js";
 import { boardsBehind, entryOf, inputsOf, publishersOf, readersOf } from "../config/wiring.js";
 import type { Assignment, TaskReport } from "../host/protocol.js";
 import type { SourceDescription } from "../plugins/api.js";
@@ -57,4 +59,18 @@ export function assignmentOf(plan: RunPlan, name: string): Assignment {
     requiredReaders: readersOf(config, name).filter((sink) => !config.sinks[sink].optional),
     optional: config.sinks[name]?.optional ?? false,
   };
+}
+
+const runRequestSchema = objectSchema({
+  durationS: { type: "number", exclusiveMinimum: 0, maximum: 1e8 },
+  events: { type: "integer", minimum: 1 },
+  comment: { type: "string", maxLength: 2000 },
+});
+
+export function runRequestIn(request: unknown): RunRequest {
+  const faults = validate(runRequestSchema, request).map(
+    ({ path, message }) => `${path.join(".")}: ${message}`,
+  );
+  if (faults.length > 0) throw new PulsebusError("USAGE", faults.join("\n"));
+  return request as RunRequest;
 }

@@ -93,20 +93,6 @@ export function recordOf(plan: RunPlan, closed: boolean): RunRecord {
   };
 }
 
-/** A run that was stopped while the broker was away has a record that is newer than its plan. */
-export function catchUp(plan: RunPlan, record: RunRecord): void {
-  const general = (lines: string[]) => lines.filter((line) => !/^(board|sink) "/.test(line));
-  if (record.stoppedAt && !plan.stoppedAt) {
-    const { stoppedAt, stoppedBy } = record;
-    Object.assign(plan, { phase: "stopping", stoppedAt, stoppedBy, reasons: general(record.reasons) });
-  }
-  plan.warnings = [...new Set([...plan.warnings, ...general(record.warnings)])];
-  for (const [name, ledger] of Object.entries(record.boards)) {
-    if (ledger.events <= boardLedgerOf(plan, name).events) continue;
-    plan.tasks[name] = { run: plan.run, name, state: "running", progress: ledger.published, ledger };
-  }
-}
-
 /** What the sinks have yet to write if the run stops now: their backlog, and the seconds that a stop takes. */
 export function bytesToCome(plan: RunPlan): number {
   const [STOP_SECONDS, TEXT_GROWTH] = [2, 3];

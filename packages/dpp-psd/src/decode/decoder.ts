@@ -13,6 +13,7 @@ import {
 import type { Series } from "../series.js";
 import { EventWords, pairedColumns } from "./event-words.js";
 import {
+  widened,
   wordsPerEvent,
   type ChannelTiming,
   type EventFormat,
@@ -144,16 +145,18 @@ export class AggregateDecoder implements RawDecoder {
 
   private unpackWaveforms(words: Int32Array, aggregates: ChannelAggregate[], waveforms: Waveforms): void {
     const { offsets } = waveforms;
+    const wide = widened(waveforms);
     let i = 0;
     for (const { at, count, format } of aggregates) {
       const { waveform, hasTime } = format;
       waveform?.unpack(
         words,
         { at: at + Number(hasTime), stride: wordsPerEvent(format), count },
-        waveforms,
+        wide,
         offsets[i],
       );
-      for (const end = i + count; i < end; i++) offsets[i + 1] = offsets[i] + (waveform?.samples ?? 0);
+      const samples = waveform?.samples ?? 0;
+      for (let end = i + count, next = offsets[i]; i < end;) offsets[++i] = next += samples;
     }
   }
 }

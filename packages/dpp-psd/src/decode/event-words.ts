@@ -1,5 +1,5 @@
 import { Flag, type Events } from "@pulsebus/core";
-import { bits, wordsPerEvent, type EventFormat } from "./format.js";
+import { wordsPerEvent, type EventFormat } from "./format.js";
 import type { ChannelAggregate } from "./framing.js";
 
 /** A batch's narrow columns seen two entries at a time, which halves the stores into them. */
@@ -24,6 +24,8 @@ export class EventWords {
   private readonly stride: number;
   private readonly extrasAt: number;
   private readonly tagMask: number;
+  private readonly tagPeriodNs: number;
+  private readonly extension: { low: number; mask: number };
   /** By fine time: whole nanoseconds in the upper half, picoseconds in the lower. */
   private readonly fineTable = new Int32Array(1024);
   private readonly flagBits: { mask: number; flag: number }[];
@@ -39,7 +41,9 @@ export class EventWords {
     this.stride = wordsPerEvent(format);
     this.extrasAt = format.extras ? this.stride - 1 - Number(format.hasCharge) : 0;
     this.tagMask = format.hasTime ? (2 ** tagBits - 1) | 0 : 0;
-    this.periodNs = 2 ** (tagBits + extension.width) * tickNs;
+    this.tagPeriodNs = 2 ** tagBits * tickNs;
+    this.periodNs = 2 ** extension.width * this.tagPeriodNs;
+    this.extension = { low: extension.low, mask: 2 ** extension.width - 1 };
     for (let fine = 0; fineTimeLow !== undefined && fine < 1024; fine++) {
       const ps = Math.floor((fine * tickNs * 1000) / 1024);
       this.fineTable[fine] = (Math.floor(ps / 1000) << 16) | (ps % 1000);
@@ -61,7 +65,7 @@ export class EventWords {
   ): boolean {
     const { timeNs } = columns.events;
     const firstChannel = this.tagBits === 31 ? 2 * lane : lane;
-    const regularNs = 2 ** (this.tagBits - 4) * this.tickNs;
+    const regularNs = this.tagPeriodNs / 16;
     let regular = true;
     for (let i = from, end = from + count; i < end;) {
       const first = i;
@@ -75,8 +79,7 @@ export class EventWords {
   }
 
   private extensionNs(extras: number): number {
-    const { low, width } = this.format.extras?.extension ?? { low: 0, width: 0 };
-    return width > 0 ? bits(extras, low + width - 1, low) * 2 ** this.tagBits * this.tickNs : 0;
+    return ((extras >>> this.extension.low) & this.extension.mask) * this.tagPeriodNs;
   }
 
   private flagsOf(extras: number): number {

@@ -32,14 +32,32 @@ export interface WaveformLayout extends Pick<Waveforms, "analogProbes" | "digita
   unpack(
     words: Int32Array,
     where: { at: number; stride: number; count: number },
-    to: Waveforms,
+    to: WideWaveforms,
     offset: number,
   ): void;
 }
 
-/** A trace as 32-bit words, to write several samples at once. */
-export const wideView = (trace: Uint16Array | Uint8Array) =>
-  new Int32Array(trace.buffer, trace.byteOffset, trace.byteLength >> 2);
+/** A batch's traces, and the same as 32-bit words, to write several samples at once. */
+export interface WideWaveforms extends Waveforms {
+  wideAnalog: Int32Array[];
+  wideDigital: Int32Array;
+}
+
+export function widened(waveforms: Waveforms): WideWaveforms {
+  const { offsets, periodNs, analogProbes, analog, digitalProbes, digital } = waveforms;
+  const wide = (trace: Uint16Array | Uint8Array = new Uint8Array()) =>
+    new Int32Array(trace.buffer, trace.byteOffset, trace.byteLength >> 2);
+  return {
+    offsets,
+    periodNs,
+    analogProbes,
+    analog,
+    digitalProbes,
+    digital,
+    wideAnalog: analog.map((trace) => wide(trace)),
+    wideDigital: wide(digital),
+  };
+}
 
 /** What a channel aggregate's FORMAT words say. An event is: time tag, waveform, EXTRAS, charges. */
 export interface EventFormat {

@@ -1,4 +1,4 @@
-import { wideView, type WaveformLayout } from "./format.js";
+import type { WaveformLayout } from "./format.js";
 
 interface Pairs extends Pick<WaveformLayout, "analogProbes" | "digitalProbes" | "samples"> {
   /** The analog bits of each 16-bit slot; the digital probes lie above them. */
@@ -20,9 +20,7 @@ export function pairedSamples({
     samples,
     analogProbes,
     digitalProbes,
-    unpack(words, { at, stride, count }, to, offset) {
-      const analog = to.analog.map(wideView);
-      const digital = wideView(to.digital ?? new Uint8Array());
+    unpack(words, { at, stride, count }, { wideAnalog: analog, wideDigital: digital }, offset) {
       for (let k = 0; k < count; k++) {
         unpackPairs(
           words,
