@@ -47,12 +47,9 @@ export async function* eventsOfChannel(
   const others = new Set<string>();
   let chosen: Channel | undefined;
   let read = 0;
-  // CoMPASS's layout only numbers its boards. A file of one channel has one board, which its folder may name.
-  const perChannel = recording.files.every(({ channel }) => channel !== undefined);
   // In step, so that a second detector shows at once, and not after the whole of the first.
   for await (const batch of recording.eventsInStep()) {
-    for (const [name, own] of splitByBoard(batch, batch.source)) {
-      const board = perChannel && batch.source !== "0" && /^\d+$/.test(name) ? batch.source : name;
+    for (const [board, own] of splitByBoard(batch, batch.source)) {
       for (const [channel, indices] of indicesByValue(own.channel)) {
         if (board !== (wanted.board ?? board) || channel !== (wanted.channel ?? channel)) {
           if (others.size < MOST_LISTED) others.add(`--board ${board} --channel ${channel}`);

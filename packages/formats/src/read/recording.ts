@@ -154,7 +154,10 @@ export class Recording {
     for (const chain of chains) {
       const carried = new Map<string, unknown>();
       for (const file of chain) {
+        // CoMPASS's layout only numbers its boards. Our list of one channel has one board, which its folder names.
+        const named = file.source !== "0" && /_ls_[\d_]+\.bin$/.test(file.path);
         for await (const events of file.read(this.faults, carried)) {
+          if (named) [events.board, events.boardNames] = [undefined, undefined];
           if (events.length > 0) yield Object.assign(events, { source: file.source, origin: file.origin });
         }
       }
