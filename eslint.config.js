@@ -24,7 +24,8 @@ function importRule(name, { bus = false } = {}) {
       regex: `^(pulsebus|@pulsebus/(?!(${allowed.join("|")})$))`,
       message: `${name} may import only: ${allowed.join(", ") || "no other package"}, and only their entry points.`,
     },
-    { regex: "^\\.\\./.*/(src|dist)/", message: "Import another package by its name." },
+    // The page takes the types of its own package's API.
+    { regex: "^\\.\\./.*(?<!\\.\\.)/(src|dist)/", message: "Import another package by its name." },
     ...(bus ? [] : [{ regex: "^nats(/|$)", message: "Only core/src/bus imports the bus client." }]),
   ];
   return { "no-restricted-imports": ["error", { patterns }] };

@@ -86,8 +86,30 @@ test("a board without events holds up nothing, and a mistyped channel keeps the 
   expect([status, sinks.lists.events]).toEqual(["complete", boards.busy.events]);
 
   const other = createLab();
+  other.write("lab.json", config({ windowNs: 5, reference: "bussy:0" }));
+  expect((await other.run("check", "lab.json")).stderr).toMatch(/"bussy:0" names no board.*"busy"/);
   other.write("lab.json", config({ windowNs: 5, reference: "busy:7" }));
   expect((await other.run("run", "lab.json")).stderr).toMatch(
     /channel "busy:7" is not among its inputs, which are busy:0,1/,
   );
+});
+
+test("a replay of slow lists, one file a channel, loses no pair", async () => {
+  const lab = createLab();
+  const list = (channel) =>
+    Array.from({ length: 40_000 }, (_, i) => `0,${channel},${1e10 * i + 20_000 * channel},9,7,0,0\n`).join(
+      "",
+    );
+  const files = [0, 1].map((channel) =>
+    lab.write(`slow_ls_${channel}.csv`, `board,channel,time_ps,qlong,qshort,flags,pile_up\n${list(channel)}`),
+  );
+  lab.write("lab.json", {
+    boards: { old: { plugin: "replay", options: { files } } },
+    sinks: { pairs: { plugin: "coincidence", options: { windowNs: 100 } } },
+  });
+  expect((await lab.json("run", "lab.json")).sinks.pairs.results).toMatchObject({
+    built: 40_000,
+    late: 0,
+    timeOfFlight: [{ peakNs: 20 }],
+  });
 });

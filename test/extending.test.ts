@@ -114,3 +114,13 @@ test.each(["sink", "board"])(
     expect((await lab.run("init", "mine", "--plugin", kind)).stderr).toMatch(/exists already/);
   },
 );
+
+test("a cut for one board's channel leaves the same channel of another board alone", async () => {
+  const keptOn = async (key) =>
+    (await checkSink(builtIn("psd-cut"), { options: { channels: { [key]: { qlongMin: 65536 } } } })).results
+      .kept;
+  expect([await keptOn("front:0"), await keptOn("back:0")]).toEqual([
+    await keptOn("0"),
+    lengthOf(sampleBatches()),
+  ]);
+});

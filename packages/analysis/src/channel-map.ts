@@ -14,6 +14,11 @@ export interface ChannelChoice {
   offsetsNs?: Record<string, number>;
 }
 
+/** Every channel name in a choice. */
+export const namedIn = ({ channels = [], reference, veto = [], offsetsNs = {} }: ChannelChoice) => [
+  ...new Set([...channels, ...(reference ? [reference] : []), ...veto, ...Object.keys(offsetsNs)]),
+];
+
 /** Numbers the boards of a merged stream, and knows each channel's role and offset by its lane: 256 × board + channel. */
 export class ChannelMap {
   readonly boards: string[] = [];
@@ -33,12 +38,6 @@ export class ChannelMap {
   /** The largest offset that is added to a time. */
   get spreadNs(): number {
     return this.liftNs + Math.max(0, ...Object.values(this.choice.offsetsNs ?? {}));
-  }
-
-  /** Every channel name in the choice. */
-  get named(): string[] {
-    const { channels = [], reference, veto = [], offsetsNs = {} } = this.choice;
-    return [...new Set([...channels, ...(reference ? [reference] : []), ...veto, ...Object.keys(offsetsNs)])];
   }
 
   laneOf(board: string, channel: number): number {
@@ -74,13 +73,10 @@ export class ChannelMap {
     const { channels, reference, veto = [], offsetsNs = {} } = this.choice;
     for (let channel = 0; channel < 256; channel++) {
       const names = [`${board}:${channel}`, String(channel)];
-      const among = (list: readonly (string | undefined)[]) => names.some((name) => list.includes(name));
-      const member = !channels || among(channels) ? Role.member : Role.ignored;
-      this.roles[256 * index + channel] = among([reference])
-        ? Role.reference
-        : among(veto)
-          ? Role.veto
-          : member;
+      const roleOf = (name: string) =>
+        name === reference ? Role.reference : veto.includes(name) ? Role.veto : undefined;
+      const member = !channels || names.some((name) => channels.includes(name)) ? Role.member : Role.ignored;
+      this.roles[256 * index + channel] = roleOf(names[0]) ?? roleOf(names[1]) ?? member;
       const offsetNs = offsetsNs[names[0]] ?? offsetsNs[names[1]] ?? 0;
       this.offsetsPs[256 * index + channel] = Math.round((offsetNs + this.liftNs) * 1000);
     }

@@ -8,7 +8,7 @@ export interface BuildRules {
   /** These count different channels, not hits. */
   minMultiplicity: number;
   maxMultiplicity?: number;
-  /** Bins of each time-of-flight spectrum, which runs from −`windowNs` to +`windowNs`. */
+  /** Steps from −`windowNs` to +`windowNs`. A bin is centred on each, so that times in whole ticks lie on no edge. */
   tofBins: number;
 }
 
@@ -122,7 +122,7 @@ export class CoincidenceBuilder {
   private fill(lane: number, differencePs: number, windowPs: number): void {
     const { tofBins } = this.rules;
     let counts = this.state.tof.get(lane);
-    if (!counts) this.state.tof.set(lane, (counts = new Float64Array(tofBins)));
-    counts[Math.min(tofBins - 1, Math.floor(((differencePs + windowPs) * tofBins) / (2 * windowPs)))]++;
+    if (!counts) this.state.tof.set(lane, (counts = new Float64Array(tofBins + 1)));
+    counts[Math.round(((differencePs + windowPs) * tofBins) / (2 * windowPs))]++;
   }
 }

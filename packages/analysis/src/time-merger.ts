@@ -17,6 +17,8 @@ export interface MergeState {
   clockNs: number;
   /** The time of each lane's newest event. */
   reachedNs: Float64Array;
+  /** The hit that came furthest behind its place. */
+  latest?: { lane: number; byNs: number };
   counts: { late: number; wild: number; earlyReleases: number };
 }
 
@@ -61,8 +63,10 @@ export class TimeMerger {
       if (roles[lane] === Role.ignored || flags[i] & Flag.fake) continue;
       const time = timeNs[i];
       if (flags[i] & Flag.timeOutlier || !Number.isFinite(time)) counts.wild++;
-      else if (time < releasedNs) counts.late++;
-      else {
+      else if (time < releasedNs) {
+        counts.late++;
+        if (releasedNs - time > (state.latest?.byNs ?? 0)) state.latest = { lane, byNs: releasedNs - time };
+      } else {
         kept[count++] = i;
         reachedNs[lane] = time;
         if (time < leastNs) leastNs = time;

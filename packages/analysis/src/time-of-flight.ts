@@ -18,8 +18,8 @@ export function tofSpectra(
     .sort(([a], [b]) => a - b)
     .map(([lane, counts]) => ({
       ...map.nameOf(lane),
-      fromNs: -windowNs,
-      binNs: (2 * windowNs) / counts.length,
+      fromNs: -windowNs - windowNs / (counts.length - 1),
+      binNs: (2 * windowNs) / (counts.length - 1),
       counts,
     }));
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { compareEvents, sortByTime } from "@pulsebus/analysis";
 import { byteSizeOf, concat, slice, splitBySize, type Events } from "@pulsebus/core";
+import { removeAtSignal } from "./new-files.js";
 
 export interface SortLimits {
   /** The scratch files go into a folder of their own in this one. They take about as much room as the events. */
@@ -83,11 +84,12 @@ export async function* sortOnDisk(
   let written = 0;
   const runs: string[] = [];
   const spill = async (sorted: AsyncIterable<Events> | Events[]) => {
-    scratch ??= await mkdtemp(join(folder, ".pulsebus-sort-"));
+    scratch ??= await mkdtemp(join(folder, "pulsebus-sort-"));
     const path = join(scratch, String(written++));
     await writeRun(path, sorted, runBytes / PIECES_PER_RUN);
     runs.push(path);
   };
+  const forget = removeAtSignal(() => (scratch ? [scratch] : []));
   try {
     const held: Events[] = [];
     let bytes = 0;
@@ -104,5 +106,6 @@ export async function* sortOnDisk(
     yield* mergeRuns(runs);
   } finally {
     if (scratch) await rm(scratch, { recursive: true, force: true });
+    forget();
   }
 }

@@ -1,9 +1,23 @@
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { mkdir, open, rename, rm, type FileHandle } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { PulsebusError } from "@pulsebus/core";
 import type { Appender } from "@pulsebus/formats";
+
+/** Removes scratch files if a signal ends the process, where no `finally` runs. Call the result when they are gone. */
+export function removeAtSignal(paths: () => string[]): () => void {
+  const signals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const forget = () => signals.forEach((signal) => process.off(signal, remove));
+  const remove = (signal: NodeJS.Signals) => {
+    forget();
+    for (const path of paths()) rmSync(path, { recursive: true, force: true });
+    // The last to tidy up lets the signal take its course.
+    if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+  };
+  for (const signal of signals) process.on(signal, remove);
+  return forget;
+}
 
 export function refuseExisting(path: string): void {
   if (existsSync(path))
@@ -40,6 +54,7 @@ export class NewFiles implements Appender {
   async commit(write: () => Promise<void>): Promise<void> {
     const close = () =>
       Promise.allSettled([...this.files.values()].map(async ({ handle }) => (await handle).close()));
+    const forget = removeAtSignal(() => this.paths.map(partial));
     try {
       await write();
       await close();
@@ -49,6 +64,8 @@ export class NewFiles implements Appender {
       await close();
       await Promise.allSettled(this.paths.map((path) => rm(partial(path))));
       throw error;
+    } finally {
+      forget();
     }
   }
 }

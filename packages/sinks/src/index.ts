@@ -3,4 +3,4 @@ export { list } from "./list.js";
 export { psdCut } from "./psd-cut.js";
 export { raw } from "./raw.js";
 export { hv } from "./hv.js";
-export { coincidence } from "./coincidence.js";
+export { coincidence } from "./coincidence/plugin.js";

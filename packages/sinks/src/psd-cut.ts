@@ -7,7 +7,7 @@ import {
   type OptionProblem,
   type RunInfo,
 } from "@pulsebus/core";
-import { CHANNEL_KEY, describe } from "./sources.js";
+import { CHANNEL_KEY, describe, unknownBoards } from "./sources.js";
 
 interface PsdCutOptions extends Cut {
   channels?: Record<string, Cut>;
@@ -79,11 +79,12 @@ export const psdCut = defineSink<PsdCutOptions, { kept: number; rejected: number
       type: "object",
       propertyNames: CHANNEL_KEY,
       additionalProperties: objectSchema(cutKeys),
-      description: "Per channel, the keys above that differ.",
+      description: 'Per channel, such as "0" or "left:0", the keys above that differ.',
     },
   }),
 
-  check: ({ channels = {}, ...common }) => [
+  check: ({ channels = {}, ...common }, context) => [
+    ...unknownBoards(Object.keys(channels), context),
     ...faultsOf({}, common, []),
     ...Object.entries(channels).flatMap(([channel, own]) => faultsOf(common, own, ["channels", channel])),
   ],
@@ -94,7 +95,7 @@ export const psdCut = defineSink<PsdCutOptions, { kept: number; rejected: number
     const compiled = new Map<string, Passes[]>();
 
     function cutOf(board: string, channel: number): Passes {
-      const cut = { ...common, ...channels[channel] };
+      const cut = { ...common, ...channels[channel], ...channels[`${board}:${channel}`] };
       const calibration = describe(run, board).calibration?.[channel];
       if (calibration || (cut.energyMinKeV === undefined && cut.energyMaxKeV === undefined))
         return compileCut(cut, calibration);

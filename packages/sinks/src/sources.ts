@@ -1,4 +1,11 @@
-import type { RunInfo, SourceDescription } from "@pulsebus/core";
+import { CHANNEL_NAME } from "@pulsebus/analysis";
+import {
+  suggest,
+  type CheckContext,
+  type OptionProblem,
+  type RunInfo,
+  type SourceDescription,
+} from "@pulsebus/core";
 
 /** A board's description. A replay of several boards names the further ones `<replay>-<board>`. */
 export function describe(run: RunInfo, board: string): SourceDescription {
@@ -7,6 +14,14 @@ export function describe(run: RunInfo, board: string): SourceDescription {
 }
 
 export const CHANNEL_KEY = {
-  pattern: "^(0|[1-9][0-9]?|1[0-9][0-9]|2[0-4][0-9]|25[0-5])$",
-  patternHint: "a channel number",
+  pattern: CHANNEL_NAME.source,
+  patternHint: 'a channel such as "left:0", or "0" for that of every board',
 };
+
+export function unknownBoards(channelNames: string[], { boards }: CheckContext): OptionProblem[] {
+  return channelNames.flatMap((name) => {
+    const board = CHANNEL_NAME.exec(name)?.[1];
+    if (!board || !boards || boards.some((known) => `${board}-`.startsWith(`${known}-`))) return [];
+    return [{ path: [], message: `"${name}" names no board of this file.${suggest(board, [...boards])}` }];
+  });
+}

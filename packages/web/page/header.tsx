@@ -56,9 +56,13 @@ export function Header({
   const [comment, setComment] = useState("");
   const [start, stop] = [useAction(), useAction()];
   const resting = status.state === "idle" || status.state === "failed";
+  // A button that is really disabled would lose the keyboard's focus.
+  const canStart = resting && !start.busy && !stale;
+  const canStop = !resting && status.state !== "stopping";
   const errors = new Set([start.error?.message, stop.error?.message, status.error].filter(Boolean));
   const begin = (event: Event) => {
     event.preventDefault();
+    if (!canStart) return;
     stop.clear();
     start.run(() => send("run/start", { durationS, events, comment: comment || undefined }));
   };
@@ -88,14 +92,14 @@ export function Header({
               <TextInput label="Comment" placeholder="comment" value={comment} onChange={setComment} />
             </>
           )}
-          <button class="primary" disabled={!resting || start.busy || Boolean(stale)}>
+          <button class="primary" aria-disabled={!canStart}>
             Start run
           </button>
           <button
             type="button"
             class="danger"
-            disabled={resting || status.state === "stopping"}
-            onClick={() => stop.run(() => send("run/stop"))}
+            aria-disabled={!canStop}
+            onClick={() => canStop && stop.run(() => send("run/stop"))}
           >
             Stop run
           </button>

@@ -4,6 +4,7 @@ import {
   CHANNEL_NAME,
   ChannelMap,
   CoincidenceBuilder,
+  namedIn,
   rebin,
   Role,
   tofSpectra,
@@ -72,10 +73,12 @@ function plotOf(spectra: TofSpectrum[]): string {
   });
 }
 
-function checkOptions({ window, min, max = Infinity, output }: CoincidenceOptions): void {
+function checkOptions({ window, min, max = Infinity, output, reference, veto }: CoincidenceOptions): void {
   if (!(window >= 0.001 && window <= 1e7))
     throw new PulsebusError("USAGE", "--window is in ns, from 0.001 to 1e7");
   if (min > max) throw new PulsebusError("USAGE", `--max is below --min (${min}), so nothing would pass`);
+  if (reference && veto?.includes(reference))
+    throw new PulsebusError("USAGE", `${reference} is the reference, and cannot be a veto too`);
   if (output === undefined) return;
   if (![".csv", ".parquet"].includes(extname(output)))
     throw new PulsebusError(
@@ -89,7 +92,8 @@ async function coincidence(paths: string[], options: CoincidenceOptions): Promis
   checkOptions(options);
   const { window: windowNs, reference, veto, output } = options;
   const recording = await openRecording(paths, options);
-  const map = new ChannelMap({ channels: options.channel, reference, veto, offsetsNs: options.offset });
+  const choice = { channels: options.channel, reference, veto, offsetsNs: options.offset };
+  const map = new ChannelMap(choice);
   const builder = new CoincidenceBuilder(map, {
     windowNs,
     referenced: reference !== undefined,
@@ -113,7 +117,7 @@ async function coincidence(paths: string[], options: CoincidenceOptions): Promis
   function refuseUnknownChannels(): void {
     const present = [...lanes].sort((a, b) => a - b).map((lane) => map.nameOf(lane));
     const names = present.map(({ board, channel }) => `${board}:${channel}`);
-    const unknown = map.named.find(
+    const unknown = namedIn(choice).find(
       (name) => !names.includes(name) && !present.some(({ channel }) => String(channel) === name),
     );
     if (unknown)

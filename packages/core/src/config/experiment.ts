@@ -57,6 +57,7 @@ export async function parseExperiment(
   const config = document.value as unknown as Config;
   const wiring = soundPartOf(document.value);
   const context: CheckContext = {
+    boards: Object.keys(wiring.boards),
     resolvePath: (path) => resolve(directory, path),
     get models() {
       return options.registry.models;

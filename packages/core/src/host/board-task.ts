@@ -138,13 +138,13 @@ export class BoardTask {
   }
 
   private halt(): Promise<void> {
-        // The board counts on until its stop has reached it.
+    // The board counts on until its stop has reached it.
     return (this.halted ??= (async () => this.board.instance.hooks.stop?.())().finally(() => {
       this.end = { at: performance.now(), waitedMs: this.publisher?.waitedMs ?? 0 };
     }));
   }
 
-private async drain(): Promise<void> {
+  private async drain(): Promise<void> {
     const busyMs = () => performance.now() - (this.publisher?.waitedMs ?? 0);
     for (
       const limit = busyMs() + DRAIN_LIMIT_MS;

@@ -206,6 +206,8 @@ export interface BoardModel {
 }
 
 export interface CheckContext {
+  /** The names of the configuration's boards. */
+  readonly boards?: readonly string[];
   readonly resolvePath: (path: string) => string;
   readonly models: readonly BoardModel[];
 }

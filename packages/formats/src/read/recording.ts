@@ -19,6 +19,9 @@ export type FileEvents = Events & { source: string; origin: Origin };
 /** `boardHint` is what the name or the folder says of the board. It counts only where it tells files apart. */
 type Part = EventFile & { source: string; boardHint?: string };
 
+/** Well below the delay that a merging sink allows for. */
+const STEP_NS = 100e6;
+
 /** A file and its continuations, in order. */
 type Chain = Part[];
 
@@ -135,11 +138,15 @@ export class Recording {
         for (const reader of readers) reader.held ??= (await reader.source.next()).value ?? undefined;
         const held = readers.flatMap((reader) => reader.held ?? []);
         if (held.length === 0) return;
-        // No lane runs ahead of the one whose batch ends first, which is therefore passed on whole.
-        const horizonNs = Math.min(...held.map((events) => events.timeNs[events.length - 1]));
+        // No lane runs ahead of the one whose batch ends first, or of any other by more than a step.
+        const earliestNs = Math.min(...held.map(({ timeNs }) => timeNs[0]));
+        const endsNs = held.map(({ timeNs }) => Math.max(earliestNs, timeNs[timeNs.length - 1]));
+        const horizonNs = Math.min(earliestNs + STEP_NS, ...endsNs);
         for (const reader of readers) {
           const events = reader.held;
-          const upTo = (events?.timeNs.findLastIndex((time) => time <= horizonNs) ?? -1) + 1;
+          let upTo = 0;
+          // One wild time does not hold its lane back.
+          while (events && (events.timeNs[upTo] <= horizonNs || events.timeNs[upTo + 1] <= horizonNs)) upTo++;
           if (!events || upTo === 0) continue;
           yield slice(events, 0, upTo);
           reader.held = upTo < events.length ? slice(events, upTo) : undefined;

@@ -7,7 +7,7 @@ import { brief, count, energyAxis, percent } from "../figures.js";
 import { themeColour } from "../plots/colours.js";
 import { HeatMap } from "../plots/heat-map.js";
 import type { Range } from "../plots/plot.js";
-import { NO_SPECTRA, sourcesOf } from "../spectrum-sources.js";
+import { NO_SPECTRA, sourcesOf, type SpectrumSource } from "../spectrum-sources.js";
 import {
   Buttons,
   Check,
@@ -103,7 +103,13 @@ export function Cuts({ status, settings }: ViewProps) {
   const sinks = Object.keys(settings.plugins).filter((name) => settings.plugins[name].plugin === "psd-cut");
   const sink = sinks.includes(sinkName) ? sinkName : sinks.at(0);
   const { channels = {}, ...common } = (sink ? settings.plugins[sink].options : {}) as CutOptions;
-  const cut = draft ?? { ...common, ...channels[source?.channel ?? -1] };
+  const keyOf = ({ board, channel }: SpectrumSource) => `${board}:${channel}`;
+  const cutOf = (one: SpectrumSource): Cut => ({
+    ...common,
+    ...channels[one.channel],
+    ...channels[keyOf(one)],
+  });
+  const cut = draft ?? (source ? cutOf(source) : common);
   const whole = !cut.polygon || cut.polygon.length >= 3;
   const where = { board: source?.board, channel: source?.channel };
   const { value: map, error } = usePoll(
@@ -171,12 +177,8 @@ export function Cuts({ status, settings }: ViewProps) {
   };
   const apply = async () => {
     // A channel's keys add to the common ones. So that this channel gets the drawn cut alone, those move to the others.
-    const others = sources
-      .filter(({ channel }) => channel !== source.channel)
-      .map(({ channel }) => [channel, { ...common, ...channels[channel] }] as const);
-    const options = ownChannel
-      ? { channels: { ...channels, ...Object.fromEntries(others), [source.channel]: cut } }
-      : cut;
+    const all = sources.map((one) => [keyOf(one), keyOf(one) === keyOf(source) ? cut : cutOf(one)] as const);
+    const options = ownChannel ? { channels: Object.fromEntries(all) } : cut;
     await send(`settings/${sink}`, { options, version: settings.version }, "PUT");
     setNote(
       `Applied to ${sink}${status.run ? ", from the next run on" : ""}. To keep it after a restart, save it under Settings.`,
@@ -253,6 +255,9 @@ export function Cuts({ status, settings }: ViewProps) {
             onChange={typeCorners}
           />
         )}
+        {tool === "polygon" && (
+          <small class="dim">A corner a line: Qlong{source.calibration && " (not keV)"}, then PSD.</small>
+        )}
         <Check
           label="Drop pile-up"
           checked={cut.rejectPileUp ?? false}
@@ -290,7 +295,7 @@ export function Cuts({ status, settings }: ViewProps) {
               onChange={setSinkName}
             />
             <Check
-              label={`For channel ${source.channel} only`}
+              label={`For ${source.board} ${source.channel} only`}
               checked={ownChannel}
               onChange={setOwnChannel}
             />

@@ -17,6 +17,9 @@ const KINDS = [
 ] as const;
 type Kind = (typeof KINDS)[number][0];
 
+/** Kept while another view is shown. */
+let lastKind: Kind = "map";
+
 type Limits = [number | undefined, number | undefined];
 const MOST_OVERLAID = 16;
 
@@ -126,7 +129,8 @@ const tidy = (range: Range) => range.map((value) => Number(brief(value))) as Lim
 const NONE: Limits = [undefined, undefined];
 
 export function Spectra({ status, settings }: ViewProps) {
-  const [kind, setKind] = useState<Kind>("map");
+  const [kind, setKind] = useState(lastKind);
+  lastKind = kind;
   const [picked, setPicked] = useState<string[]>([]);
   const [zoom, setZoom] = useState({ x: NONE, psd: NONE });
   const [region, setRegion] = useState({ x: NONE, psd: NONE });

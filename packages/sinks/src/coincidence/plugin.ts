@@ -1,7 +1,7 @@
 import {
-  CHANNEL_NAME,
   ChannelMap,
   CoincidenceBuilder,
+  namedIn,
   rebin,
   Role,
   TimeMerger,
@@ -9,148 +9,42 @@ import {
   tofSpectra,
   tofSummary,
   type BuildState,
-  type ChannelChoice,
   type MergeState,
 } from "@pulsebus/analysis";
-import {
-  defineSink,
-  objectSchema,
-  PulsebusError,
-  type Events,
-  type OptionProblem,
-  type RunInfo,
-} from "@pulsebus/core";
+import { defineSink, PulsebusError, type Events, type RunInfo } from "@pulsebus/core";
 import { folderName } from "@pulsebus/formats";
-import { snapshotRequest } from "./histograms/snapshot.js";
-
-interface CoincidenceOptions extends ChannelChoice {
-  windowNs?: number;
-  minMultiplicity: number;
-  maxMultiplicity?: number;
-  tofBins: number;
-  maxDelayMs: number;
-  bufferMB: number;
-  waveforms: boolean;
-}
+import { snapshotRequest } from "../histograms/snapshot.js";
+import { check, refuseUnknownChannels, schema, type CoincidenceOptions } from "./options.js";
 
 interface Saved {
   boards: string[];
   merge: MergeState;
   build?: BuildState;
+  traces: Traces;
 }
 
-const channelName = {
-  type: "string",
-  pattern: CHANNEL_NAME.source,
-  patternHint: 'a channel such as "left:0", or "0" for that of every board',
-};
-const channelList = (description: string) => ({
-  type: "array",
-  items: channelName,
-  minItems: 1,
-  maxItems: 4096,
-  description,
-});
-const number = (type: string, minimum: number, maximum: number, description: string, value?: number) => ({
-  type,
-  minimum,
-  maximum,
-  description,
-  default: value,
-});
-
-const schema = objectSchema({
-  windowNs: number(
-    "number",
-    0.001,
-    1e7,
-    "The coincidence window. Without it, all hits are passed on in time order.",
-  ),
-  reference: {
-    ...channelName,
-    description: "The channel whose hits open a window, which then reaches to both sides.",
-  },
-  minMultiplicity: number("integer", 1, 4096, "An event needs hits in this many channels.", 2),
-  maxMultiplicity: number("integer", 1, 4096, "An event with hits in more channels is dropped."),
-  veto: channelList("A hit here, within the window of the opening hit, drops the event."),
-  channels: channelList("The channels that take part, beside the reference and the vetoes. Left out: all."),
-  offsetsNs: {
-    type: "object",
-    propertyNames: channelName,
-    additionalProperties: { type: "number", minimum: -1e8, maximum: 1e8 },
-    description: "Added to each channel's times. If one is negative, all times are raised by that much.",
-  },
-  tofBins: number(
-    "integer",
-    2,
-    65536,
-    "Bins of each time-of-flight spectrum, from −windowNs to +windowNs.",
-    4000,
-  ),
-  maxDelayMs: number(
-    "number",
-    1,
-    3.6e6,
-    "How long, in the boards' time, a silent channel is waited for. Later hits are counted as late.",
-    1000,
-  ),
-  bufferMB: number(
-    "number",
-    1,
-    1024,
-    "When more than this waits for a channel, the older half is passed on early.",
-    64,
-  ),
-  waveforms: {
-    type: "boolean",
-    default: false,
-    description: "Pass waveforms on too. All boards then need the same period and probes.",
-  },
-});
-
-function check({
-  windowNs,
-  reference,
-  veto,
-  minMultiplicity,
-  maxMultiplicity,
-}: CoincidenceOptions): OptionProblem[] {
-  const problems: OptionProblem[] = [];
-  for (const [key, value] of Object.entries({ reference, veto, maxMultiplicity }))
-    if (value !== undefined && windowNs === undefined)
-      problems.push({ path: [key], message: "this needs windowNs" });
-  if (minMultiplicity > (maxMultiplicity ?? Infinity))
-    problems.push({
-      path: ["maxMultiplicity"],
-      message: `it is below minMultiplicity (${minMultiplicity}), so nothing passes`,
-    });
-  if (reference && veto?.includes(reference))
-    problems.push({ path: ["veto"], message: `${reference} is the reference, and cannot be a veto too` });
-  return problems;
+/** A batch holds one kind of waveform. The first kind seen is kept, and others are counted. */
+interface Traces {
+  kind?: string;
+  dropped: number;
 }
 
-/** A mistyped channel would give an empty result at the end of the beam time, so it keeps the run from starting. */
-function refuseUnknownChannels(names: string[], { sources }: RunInfo): void {
-  for (const name of names) {
-    const [, board, channel] = CHANNEL_NAME.exec(name) ?? [];
-    const known = sources.some(({ name, channels }) =>
-      channels
-        ? (board ?? name) === name && channels.includes(Number(channel))
-        : `${board ?? name}-`.startsWith(`${name}-`),
-    );
-    if (known) continue;
-    const offered = sources.map(({ name, channels }) => `${name}:${channels?.join(",") ?? "any"}`).join("; ");
-    throw new PulsebusError("CONFIG", `channel "${name}" is not among its inputs, which are ${offered}`);
-  }
-}
-
-function warningsOf({ late, wild, earlyReleases }: MergeState["counts"]): string[] {
+function warningsOf(
+  { counts: { late, wild, earlyReleases }, latest }: MergeState,
+  map: ChannelMap,
+  { dropped }: Traces,
+): string[] {
+  const worst =
+    latest &&
+    `the worst by ${Math.ceil(latest.byNs / 1e6)} ms on ${Object.values(map.nameOf(latest.lane)).join(":")}`;
   return [
     late > 0 &&
-      `${late} hits came too late for their place in time and were left out; raise maxDelayMs or bufferMB, or build the events from the lists with \`pulsebus coincidence\``,
+      `${late} hits came too late and were left out, ${worst}; raise maxDelayMs, or lower that board's expectedRateHz. \`pulsebus coincidence\` on the lists loses none`,
     wild > 0 && `${wild} hits have times that cannot be right`,
     earlyReleases > 0 &&
       `its buffer was full ${earlyReleases} times; raise bufferMB, or name only live channels under "channels"`,
+    dropped > 0 &&
+      `${dropped} hits were passed on without their waveforms, whose period or probes differ from the other boards'`,
   ].filter((warning) => warning !== false);
 }
 
@@ -165,12 +59,14 @@ export const coincidence = defineSink<CoincidenceOptions, Saved>({
     let run: RunInfo;
     let map = new ChannelMap(options);
     let merger: TimeMerger;
+    let traces: Traces;
     let builder: CoincidenceBuilder | undefined;
     /** A reset clears what the page shows by noting the counts; the files always hold the whole run. */
     let shownFrom: BuildState["tof"] | undefined;
     const spectra = () => (builder && windowNs ? tofSpectra(builder.state.tof, map, windowNs) : []);
 
     function begin(saved?: Saved): void {
+      traces = saved?.traces ?? { dropped: 0 };
       map = new ChannelMap(options, saved?.boards ?? run.sources.map(({ name }) => name));
       const lanes = run.sources.flatMap(({ name, channels = [] }) =>
         channels.map((channel) => map.laneOf(name, channel)),
@@ -192,29 +88,37 @@ export const coincidence = defineSink<CoincidenceOptions, Saved>({
         );
     }
 
+    function waveformsOf({ waveforms, length }: Events): Events["waveforms"] {
+      if (!options.waveforms || !waveforms) return undefined;
+      const kind = JSON.stringify([waveforms.periodNs, waveforms.analogProbes, waveforms.digitalProbes]);
+      if (kind === (traces.kind ??= kind)) return waveforms;
+      traces.dropped += length;
+      return undefined;
+    }
+
     function passOn(sorted: Events | undefined): void {
       const events = builder ? builder.add(sorted, merger.state.releasedNs) : sorted;
       if (events) context.emit(events);
-      const [warning] = warningsOf(merger.state.counts);
+      const [warning] = warningsOf(merger.state, map, traces);
       context.alarm("time order", warning);
     }
 
     return {
       start(started) {
         [run, shownFrom] = [started, undefined];
-        refuseUnknownChannels(map.named, run);
+        refuseUnknownChannels(namedIn(options), run);
         begin();
       },
       batch(events) {
         const hits = {
           ...events,
           group: undefined,
-          waveforms: options.waveforms ? events.waveforms : undefined,
+          waveforms: waveformsOf(events),
         };
         merger.push(map.align(hits, events.source));
       },
       progress: (clockNs) => passOn(merger.advance(clockNs)),
-      checkpoint: () => ({ boards: map.boards, merge: merger.state, build: builder?.state }),
+      checkpoint: () => ({ boards: map.boards, merge: merger.state, build: builder?.state, traces }),
       restore: begin,
       status: () => ({
         ...merger?.state.counts,
@@ -257,7 +161,7 @@ export const coincidence = defineSink<CoincidenceOptions, Saved>({
           ...counts,
           ...builder?.state.counts,
           timeOfFlight: spectra().map(tofSummary),
-          warnings: warningsOf(counts),
+          warnings: warningsOf(merger.state, map, traces),
         };
       },
     };
