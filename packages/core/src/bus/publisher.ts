@@ -5,8 +5,8 @@ import { pause } from "../timing.js";
 import { MessageEncoder, type Body, type Envelope } from "../wire/message.js";
 import type { DataStream } from "./data-streams.js";
 
-/** JetStream's throughput levels off here. */
-const BEST_MESSAGE_BYTES = 2 ** 20;
+/** The pipeline's throughput levels off here. */
+const BEST_MESSAGE_BYTES = 2 ** 21;
 const ENVELOPE_BYTES = 8192;
 const ACK_TIMEOUT_MS = 2500;
 

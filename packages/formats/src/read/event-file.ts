@@ -81,7 +81,7 @@ export function modelNeeded(path: string, why: string): PulsebusError {
 }
 
 /** A file in pieces. Each is valid until the next is asked for, which is being read meanwhile. */
-export async function* piecesOf(path: string, start = 0, pieceBytes = 2 ** 19): AsyncGenerator<Buffer> {
+export async function* piecesOf(path: string, start = 0, pieceBytes = 2 ** 20): AsyncGenerator<Buffer> {
   const handle = await open(path, "r");
   const buffers = [Buffer.allocUnsafeSlow(pieceBytes), Buffer.allocUnsafeSlow(pieceBytes)];
   let reading = handle.read(buffers[0], 0, pieceBytes, start);
