@@ -39,6 +39,8 @@ export async function benchPage({ scratch, repeats }) {
           const page = await browser.newPage({ viewport: { width: 1366, height: 768 } });
           await page.goto(url);
           await page.locator("canvas").first().waitFor();
+          // The browser's own start is over by then.
+          await sleep(2000);
           return rate().finally(() => page.close());
         },
         closed: rate,

@@ -67,14 +67,15 @@ export class BrokerProcess {
   onStoreFailure?: () => void;
   private readonly child: ChildProcess;
 
-  constructor(args: string[], executable = findNatsServer()) {
+  constructor(args: string[], executable = findNatsServer(), env = process.env) {
     // Its own process group, so that Ctrl-C leaves it running while the run drains. Windows ends children itself.
     this.child =
       process.platform === "win32"
-        ? spawn(executable, args, { stdio: ["ignore", "ignore", "pipe"] })
+        ? spawn(executable, args, { stdio: ["ignore", "ignore", "pipe"], env })
         : spawn("/bin/sh", ["-c", TIED_TO_PARENT, "sh", executable, ...args], {
             stdio: ["ignore", "ignore", "pipe", "pipe"],
             detached: true,
+            env,
           });
     this.exited = new Promise<void>((resolve) =>
       this.child.once("exit", () => resolve()).once("error", () => resolve()),

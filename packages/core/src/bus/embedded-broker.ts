@@ -7,7 +7,7 @@ import { codeOf, messageOf, PulsebusError } from "../errors.js";
 import { diskSpaceAt } from "../host/disk.js";
 import type { Log } from "../plugins/api.js";
 import { pause } from "../timing.js";
-import { BrokerProcess } from "./broker-process.js";
+import { BrokerProcess, findNatsServer } from "./broker-process.js";
 import type { BusAddress } from "./credentials.js";
 
 const LEAST_ROOM_BYTES = 20e6;
@@ -138,7 +138,13 @@ export class EmbeddedBroker {
         ${sync}
       }`;
     writeFileSync(settings, text, { mode: 0o600 });
-    const child = (this.process = new BrokerProcess(["-c", settings, "-sd", join(this.home, "store")]));
+    // Left alone, its garbage collector lets the heap grow to twice what is in use.
+    const env = { GOMEMLIMIT: "320MiB", ...process.env };
+    const child = (this.process = new BrokerProcess(
+      ["-c", settings, "-sd", join(this.home, "store")],
+      findNatsServer(),
+      env,
+    ));
     this.port = await child.ready;
     writeFileSync(join(this.home, "broker"), identityOf(child.pid ?? 0) ?? "");
     void child.exited.then(() => this.relaunch());

@@ -11,12 +11,17 @@ interface HeatMapProps extends Omit<PlotProps, "title" | "xLabel" | "yLabel"> {
 }
 
 /** One pixel per cell; an empty cell stays clear. */
+const PALETTE = new Uint32Array(
+  Uint8Array.from([...Array(256).keys()].flatMap((i) => [...heat(i / 255), 255])).buffer,
+);
+
 function imageOf({ counts, psdBins = 1 }: Spectrum, most: number, log: boolean): OffscreenCanvas {
   const image = new ImageData(counts.length / psdBins, psdBins);
+  const pixels = new Uint32Array(image.data.buffer);
   counts.forEach((value, cell) => {
     const pixel = (psdBins - 1 - (cell % psdBins)) * image.width + Math.floor(cell / psdBins);
     if (value > 0)
-      image.data.set([...heat(log ? Math.log(value) / Math.log(most + 1) : value / most), 255], 4 * pixel);
+      pixels[pixel] = PALETTE[Math.floor(255 * (log ? Math.log(value) / Math.log(most + 1) : value / most))];
   });
   const canvas = new OffscreenCanvas(image.width, image.height);
   canvas.getContext("2d")?.putImageData(image, 0, 0);
@@ -46,17 +51,18 @@ export function HeatMap({
     ctx.save();
     ctx.clip(new Path2D(`M${bbox.left} ${bbox.top}h${bbox.width}v${bbox.height}h${-bbox.width}z`));
     ctx.imageSmoothingEnabled = false;
-    // Column by column, since a quadratic calibration makes them unequal.
-    for (let column = 0; column < columns; column++)
+    // A quadratic calibration makes the columns unequal.
+    const step = calibration?.[2] ? 1 : columns;
+    for (let column = 0; column < columns; column += step)
       ctx.drawImage(
         image,
         column,
         0,
-        1,
+        step,
         psdBins,
         left(column),
         top,
-        left(column + 1) - left(column),
+        left(column + step) - left(column),
         bottom - top,
       );
     paint?.(plot);
@@ -90,6 +96,7 @@ export function HeatMap({
       xRange={xRange ?? whole}
       yRange={yRange}
       paint={paintCells}
+      picture={paint ? undefined : image}
       readout={readout}
     />
   );

@@ -15,6 +15,8 @@ export interface Line {
 }
 
 export interface PlotProps {
+  /** All that `paint` shows. While it and the ranges stay the same, nothing is drawn anew. */
+  picture?: object;
   /** For a screen reader. */
   title: string;
   lines?: Line[];
@@ -176,7 +178,10 @@ export function Plot(props: PlotProps) {
     ]),
   ]);
   // New props mean new data; a move of the cursor alone does not.
-  useEffect(() => plot.current?.setData(dataOf(props)), [props]);
+  useEffect(
+    () => plot.current?.setData(dataOf(props)),
+    [props.picture ?? props, JSON.stringify(props.picture && [props.xRange, props.yRange])],
+  );
 
   const valueAt = ({ x, y }: Line) => cursor && y[x.findLastIndex((value) => value <= cursor.x)];
   return (

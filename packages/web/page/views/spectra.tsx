@@ -147,12 +147,11 @@ export function Spectra({ status, settings }: ViewProps) {
   const selected = (known.length > 0 ? known : sources.slice(0, 1)).slice(0, isMap ? 1 : MOST_OVERLAID);
   const canKeV = (isMap || kind === "energy") && selected.every(({ calibration }) => calibration);
   const chosen = selected.map((source) => (canKeV && keV ? source : { ...source, calibration: undefined }));
-  const { value, error } = usePoll(() => fetchSpectra(chosen, kind, zoom.x, bins), 600, [
-    chosen,
-    kind,
-    zoom.x,
-    bins,
-  ]);
+  const { value, error } = usePoll(
+    () => fetchSpectra(chosen, kind, zoom.x, bins),
+    kind === "map" ? 1000 : 600,
+    [chosen, kind, zoom.x, bins],
+  );
   const shown = value?.filter(({ spectrum }) => spectrum.kind === kind) ?? [];
 
   const clearRanges = () => [setZoom, setRegion].forEach((set) => set({ x: NONE, psd: NONE }));
@@ -176,7 +175,7 @@ export function Spectra({ status, settings }: ViewProps) {
     onDrag: (x: Range, y: Range) =>
       (marking ? setRegion : setZoom)({ x: tidy(x), psd: isMap ? tidy(y) : NONE }),
     onDoubleClick: () => setZoom({ x: NONE, psd: NONE }),
-    paint(drawn: uPlot) {
+    paint: (drawn: uPlot) => {
       if (!marked) return;
       const { top, height } = drawn.bbox;
       const [left, right] = marked.map((x) => drawn.valToPos(x, "x", true));
@@ -253,6 +252,7 @@ export function Spectra({ status, settings }: ViewProps) {
         <HeatMap
           {...shared}
           dragsBox
+          paint={marked && shared.paint}
           map={shown[0].spectrum}
           calibration={shown[0].calibration}
           yRange={rangeOf(zoom.psd)}
