@@ -7,7 +7,7 @@ import type { SourceDescription } from "../plugins/api.js";
 /** A larger step of a board's clock must be borne out by a second message. */
 const JUMP_NS = 1e9;
 /** At low rates, events wait at most this long for a message to fill. */
-const LATENCY_MS = 100;
+const LATENCY_MS = 80;
 /** A board with nothing to say shows this often that it is alive, so that merging sinks go on. */
 const IDLE_MS = 250;
 
@@ -20,7 +20,7 @@ export class Batcher {
   private rawBytes = 0;
   private oldestAt = Infinity;
   private readonly startedAt = performance.now();
-  private sentAt = this.startedAt;
+  private quietSince = this.startedAt;
   private jumped = false;
   private clockNs = 0;
 
@@ -48,37 +48,36 @@ export class Batcher {
     if (this.rawBytes > this.publisher.messageBytes / 2) await this.flushRaw();
   }
 
-  async flushIfDue(): Promise<void> {
+    /** `quiet`: the board has just been asked, and had nothing. Only then may its clock run on without events. */
+  async flushIfDue(quiet: boolean): Promise<void> {
     const now = performance.now();
+    if (!quiet) this.quietSince = now;
     if (now - this.oldestAt >= LATENCY_MS) await this.flush();
-    else if (now - this.sentAt >= IDLE_MS && this.oldestAt === Infinity) {
+    else if (now - this.quietSince >= IDLE_MS && this.oldestAt === Infinity) {
+      // Not by all the time that has passed: while this process stood still, the board may have gathered events.
+      this.clockNs += Math.round(Math.min(now - this.quietSince, 1.2 * IDLE_MS) * 1e6);
+      this.quietSince = now;
       await this.publisher.send({ type: "idle" }, this.stamp());
     }
   }
 
-  async flush(): Promise<void> {
+async flush(): Promise<void> {
     await this.flushRaw();
     await this.flushEvents();
   }
 
-  /** With events, the clock is read from them; without, it runs on from the last ones. */
-  stamp(events?: Events): Stamp {
-    const now = performance.now();
-    // While this process stood still, the board was not asked, and may hold events from that time.
-    let clockNs = this.clockNs + Math.round(Math.min(now - this.sentAt, 1.2 * IDLE_MS) * 1e6);
-    this.sentAt = now;
-    const elapsedMs = Math.round(now - this.startedAt);
-    if (events) {
+    stamp(events?: Events): Stamp {
+    const elapsedMs = Math.round(performance.now() - this.startedAt);
+if (events) {
       // The median of the last few, so that one wild time does not move the clock. Merging sinks would wait for it.
       const last = events.timeNs.slice(-5).sort();
       const ns = last[(last.length - 1) >> 1];
-      const doubtful = last.length === 1 && ns > clockNs + JUMP_NS && !this.jumped;
+      const doubtful = last.length === 1 && ns > this.clockNs + JUMP_NS && !this.jumped;
       const impossible = this.source.realTime === true && ns > elapsedMs * 1.001e6 + JUMP_NS;
       this.jumped = doubtful;
-      if (!doubtful && !impossible) clockNs = ns;
+      if (!doubtful && !impossible) this.clockNs = ns;
     }
-    this.clockNs = clockNs;
-    return { source: this.source.name, elapsedMs, clockNs };
+    return { source: this.source.name, elapsedMs, clockNs: this.clockNs };
   }
 
   private async flushEvents(): Promise<void> {

@@ -169,7 +169,7 @@ export class BoardTask {
     try {
       for (const part of parts)
         await ("raw" in part ? this.batcher?.addRaw(part.raw) : this.batcher?.addEvents(part));
-      await this.batcher?.flushIfDue();
+      await this.batcher?.flushIfDue(this.tally.events === before);
     } finally {
       this.publishing = false;
     }
