@@ -1,4 +1,14 @@
-import { concat, PulsebusError, select, slice, type Events } from "@pulsebus/core";
+import {
+  borrowEvents,
+  borrowIndices,
+  concat,
+  PulsebusError,
+  returnBuffer,
+  returnColumns,
+  select,
+  slice,
+  type Events,
+} from "@pulsebus/core";
 import { Role, type ChannelMap } from "./channel-map.js";
 
 export interface BuildRules {
@@ -45,12 +55,13 @@ export class CoincidenceBuilder {
     const { state, rules } = this;
     const parts = [state.open, sorted].filter((part) => part !== undefined);
     if (parts.length === 0) return undefined;
-    const hits = concat(parts);
+    const hits = concat(parts, borrowEvents);
     const { length, timeNs, finePs, channel, board = new Uint8Array(length) } = hits;
     const { roles } = this.map;
     const windowPs = Math.round(rules.windowNs * 1000);
     const opener = rules.referenced ? Role.reference : Role.member;
-    const [kept, groups] = [new Uint32Array(length), new Float64Array(length)];
+    const [kept, groups] = [borrowIndices(length), borrowIndices(length)];
+    const builtBefore = state.counts.built;
     let [vetoNs, vetoPs] = [state.lastVeto?.ns ?? -Infinity, state.lastVeto?.ps ?? 0];
     let [free, count, at] = [0, 0, 0];
 
@@ -80,7 +91,7 @@ export class CoincidenceBuilder {
         if (this.seenIn[lane] !== this.windows) multiplicity++;
         this.seenIn[lane] = this.windows;
         if (!rules.referenced && lane < 256 * board[zero] + channel[zero]) zero = i;
-        groups[count] = state.counts.built;
+        groups[count] = state.counts.built - builtBefore;
         kept[count++] = i;
       }
       free = at = to;
@@ -114,9 +125,12 @@ export class CoincidenceBuilder {
     // A copy, since a checkpoint would hold all the memory behind a slice.
     state.open = free < length ? select(slice(hits, free), () => true) : undefined;
     state.lastVeto = { ns: vetoNs, ps: vetoPs };
-    return count > 0
-      ? { ...select(hits, kept.subarray(0, count)), group: groups.slice(0, count) }
-      : undefined;
+    const group = new Float64Array(count);
+    for (let k = 0; k < count; k++) group[k] = builtBefore + groups[k];
+    const built = count > 0 ? { ...select(hits, kept.subarray(0, count)), group } : undefined;
+    for (const { buffer } of [kept, groups]) returnBuffer(buffer);
+    if (parts.length > 1) returnColumns(hits);
+    return built;
   }
 
   private fill(lane: number, differencePs: number, windowPs: number): void {

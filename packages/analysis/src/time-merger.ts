@@ -1,4 +1,14 @@
-import { byteSizeOf, concat, Flag, select, type Events } from "@pulsebus/core";
+import {
+  borrowEvents,
+  borrowIndices,
+  byteSizeOf,
+  concat,
+  Flag,
+  returnBuffer,
+  returnColumns,
+  select,
+  type Events,
+} from "@pulsebus/core";
 import { Role, type ChannelMap } from "./channel-map.js";
 import { timeOrder } from "./time-order.js";
 
@@ -22,7 +32,7 @@ export interface MergeState {
   counts: { late: number; wild: number; earlyReleases: number };
 }
 
-/** Sorting pays in larger portions: this much of the boards' time, or this many events. */
+/** Sorting pays in larger portions: this much of the boards' time, or this many events and far more than stay behind. */
 const PORTION = { ns: 50e6, events: 100_000 };
 /** An event this far ahead of the clock at the end of a run counts as wild. */
 const WILD_AHEAD_NS = 600e9;
@@ -47,6 +57,7 @@ export class TimeMerger {
     },
   ) {}
 
+  /** The batch now belongs to the merger, which hands borrowed memory back. */
   push(events: Events): void {
     const { state } = this;
     const { length, timeNs, flags, channel, board = new Uint8Array(length) } = events;
@@ -56,7 +67,7 @@ export class TimeMerger {
     }
     const { reachedNs, releasedNs, counts } = state;
     const { roles } = this.map;
-    const kept = new Uint32Array(length);
+    const kept = borrowIndices(length);
     let [count, leastNs] = [0, Infinity];
     for (let i = 0; i < length; i++) {
       const lane = 256 * board[i] + channel[i];
@@ -77,6 +88,7 @@ export class TimeMerger {
         events: count === length ? events : select(events, kept.subarray(0, count)),
         leastNs,
       });
+    returnBuffer(kept.buffer);
   }
 
   /** What can be given out now that every board's clock has reached `clockNs`. */
@@ -88,14 +100,21 @@ export class TimeMerger {
       clockNs,
     );
     const untilNs = Math.max(clockNs - limits.maxDelayNs, slowestNs ?? -Infinity);
-    let [bytes, ready] = [0, 0];
+    let [bytes, ready, sortedTwice] = [0, 0, 0];
     for (const { events, leastNs } of state.waiting) {
       bytes += byteSizeOf(events);
-      if (leastNs < untilNs) ready += events.length;
+      if (leastNs >= untilNs) continue;
+      const share = Math.min(
+        1,
+        (untilNs - leastNs) / Math.max(1, events.timeNs[events.length - 1] - leastNs),
+      );
+      ready += share * events.length;
+      sortedTwice += (1 - share) * events.length;
     }
     if (bytes > limits.maxBytes) return this.releaseOlderHalf(untilNs);
     const due =
-      untilNs - state.releasedNs >= PORTION.ns || (untilNs > state.releasedNs && ready >= PORTION.events);
+      untilNs - state.releasedNs >= PORTION.ns ||
+      (untilNs > state.releasedNs && ready >= Math.max(PORTION.events, 3 * sortedTwice));
     return due ? this.release(untilNs) : undefined;
   }
 
@@ -122,14 +141,18 @@ export class TimeMerger {
     const due = state.waiting.filter(({ leastNs }) => leastNs < untilNs);
     if (due.length === 0) return undefined;
     state.waiting = state.waiting.filter(({ leastNs }) => leastNs >= untilNs);
-    const all = concat(due.map(({ events }) => events));
+    const parts = due.map(({ events }) => events);
+    const all = concat(parts, borrowEvents);
     const { order, sorted } = timeOrder(all, untilNs);
     if (sorted < all.length) {
-      const rest = select(all, order.subarray(sorted));
+      const rest = select(all, order.subarray(sorted), borrowEvents);
       let leastNs = Infinity;
       for (let i = 0; i < rest.length; i++) if (rest.timeNs[i] < leastNs) leastNs = rest.timeNs[i];
       state.waiting.unshift({ events: rest, leastNs });
     }
-    return select(all, order.subarray(0, sorted));
+    const released = select(all, order.subarray(0, sorted), borrowEvents);
+    for (const part of new Set([all, ...parts])) returnColumns(part);
+    returnBuffer(order.buffer);
+    return released;
   }
 }

@@ -1,4 +1,4 @@
-import { select, type Events } from "@pulsebus/core";
+import { borrowIndices, returnBuffer, select, type Events } from "@pulsebus/core";
 
 /** Buckets up to this size are left to the final pass of insertions. */
 const SMALL_BUCKET = 24;
@@ -26,8 +26,8 @@ export function timeOrder(events: Events, untilNs = Infinity): { order: Uint32Ar
     if (time > most && time < untilNs) most = time;
   }
   const perNs = most > least ? (length - 1) / (most - least) : 0;
-  const bucketOf = new Uint32Array(length);
-  const next = new Uint32Array(length + 2);
+  const bucketOf = borrowIndices(length);
+  const next = borrowIndices(length + 2).fill(0);
   for (let i = 0; i < length; i++) {
     const bucket = timeNs[i] < untilNs ? ((timeNs[i] - least) * perNs) | 0 : length;
     bucketOf[i] = bucket;
@@ -39,11 +39,12 @@ export function timeOrder(events: Events, untilNs = Infinity): { order: Uint32Ar
     next[bucket + 1] += next[bucket];
   }
   const sorted = next[length];
-  const order = new Uint32Array(length);
+  const order = borrowIndices(length);
   for (let i = 0; i < length; i++) order[next[bucketOf[i]]++] = i;
   for (const [from, to] of crowded)
     order.subarray(from, to).sort((i, j) => compareEvents(events, i, events, j) || i - j);
   finishByInsertion(events, order, sorted);
+  for (const { buffer } of [bucketOf, next]) returnBuffer(buffer);
   return { order, sorted };
 }
 

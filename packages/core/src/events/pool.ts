@@ -8,7 +8,7 @@ import {
 } from "./batch.js";
 
 /** Enough for the batches that a host has under way at full speed. */
-const MOST_SPARE_BYTES = 32 * 2 ** 20;
+const MOST_SPARE_BYTES = 64 * 2 ** 20;
 
 const spare: ArrayBuffer[] = [];
 let spareBytes = 0;
@@ -42,7 +42,7 @@ export function returnBuffer(buffer: ArrayBufferLike): void {
 }
 
 /** Like `createEvents`, but in borrowed memory: **every entry must be written**. */
-export function borrowEvents(length: number, optional: OptionalColumns, traces?: TraceShape): Events {
+export function borrowEvents(length: number, optional: OptionalColumns = {}, traces?: TraceShape): Events {
   const wanted = COLUMNS.filter((column) => !column.optional || optional[column.name]);
   const samples = traces?.samples ?? 0;
   const traceBytes = traces
@@ -89,3 +89,9 @@ export function borrowEvents(length: number, optional: OptionalColumns, traces?:
 export function recycle(events: Events): void {
   if (borrowedEvents.delete(events)) returnBuffer(events.timeNs.buffer);
 }
+
+/** The same for a batch that `select` or a reader has put into borrowed memory, and that shares it with no other. */
+export const returnColumns = (events: Events) => returnBuffer(events.qlong.buffer);
+
+/** Indices with any content, to be handed back by their `buffer`. */
+export const borrowIndices = (length: number) => new Uint32Array(borrowBuffer(4 * length), 0, length);

@@ -2,13 +2,23 @@ import { PulsebusError } from "../errors.js";
 import {
   buildEvents,
   byteSizeOf,
-  COLUMN_TYPES,
+  COLUMNS,
+  type COLUMN_TYPES,
   createEvents,
   createWaveforms,
   type Column,
   type Events,
   type Waveforms,
 } from "./batch.js";
+
+/** Makes the columns of a result. `borrowEvents` saves fresh memory, for a caller that hands it back. */
+type Allocate = typeof createEvents;
+
+const optionalIn = (parts: readonly Events[]) => ({
+  extras: parts.some(({ extras }) => extras),
+  board: parts.some(({ board }) => board),
+  group: parts.some(({ group }) => group),
+});
 
 /** Keeps `run`, `source` and whatever else describes the batch as a whole. */
 function withColumns<T extends Events>(original: T, columns: Events, waveforms?: Waveforms): T {
@@ -59,6 +69,7 @@ function indicesWhere(length: number, keep: (index: number) => boolean): Uint32A
 export function select<T extends Events>(
   events: T,
   which: ArrayLike<number> | ((index: number) => boolean),
+  allocate: Allocate = createEvents,
 ): T {
   const indices =
     typeof which === "function"
@@ -66,13 +77,11 @@ export function select<T extends Events>(
       : which instanceof Uint32Array
         ? which
         : Uint32Array.from(which);
-  const columns = buildEvents(indices.length, ({ name, type }) => {
-    const from = events[name];
-    if (!from) return undefined;
-    const to = new COLUMN_TYPES[type](indices.length);
-    GATHER[type](from, to, indices);
-    return to;
-  });
+  const columns = allocate(indices.length, optionalIn([events]));
+  for (const { name, type } of COLUMNS) {
+    const [from, to] = [events[name], columns[name]];
+    if (from && to) GATHER[type](from, to, indices);
+  }
   return withColumns(events, columns, events.waveforms && selectWaveforms(events.waveforms, indices));
 }
 
@@ -102,22 +111,21 @@ export function sameLayout(a: Events, b: Events): boolean {
 }
 
 /** The parts' events, one after another. An optional column that only some have is 0 for the others. */
-export function concat(parts: readonly Events[]): Events {
+export function concat(parts: readonly Events[], allocate: Allocate = createEvents): Events {
   if (parts.length === 1) return parts[0];
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   const names = [...new Set(parts.flatMap((part) => part.boardNames ?? []))];
   if (names.length > 256) throw new PulsebusError("BAD_BATCH", "a batch can hold at most 256 boards");
-  const joined = buildEvents(length, ({ name, type, optional }) => {
-    if (optional && !parts.some((part) => part[name])) return undefined;
-    const column = new COLUMN_TYPES[type](length);
+  const joined = allocate(length, optionalIn(parts));
+  for (const { name } of COLUMNS) {
     let at = 0;
-    for (const part of parts) {
+    for (const part of joined[name] ? parts : []) {
       const values = name === "board" ? boardIndices(part, names) : part[name];
-      if (values) column.set(values, at);
+      if (values) joined[name]?.set(values, at);
+      else joined[name]?.fill(0, at, at + part.length);
       at += part.length;
     }
-    return column;
-  });
+  }
   if (joined.board) joined.boardNames = names;
   joined.waveforms = concatWaveforms(parts, length);
   return joined;

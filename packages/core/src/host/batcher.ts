@@ -1,6 +1,6 @@
 import type { Publisher, Stamp } from "../bus/publisher.js";
 import { byteSizeOf, type Events } from "../events/batch.js";
-import { recycle } from "../events/pool.js";
+import { borrowEvents, recycle } from "../events/pool.js";
 import { concat, sameLayout } from "../events/rearrange.js";
 import type { SourceDescription } from "../plugins/api.js";
 
@@ -48,7 +48,7 @@ export class Batcher {
     if (this.rawBytes > this.publisher.messageBytes / 2) await this.flushRaw();
   }
 
-    /** `quiet`: the board has just been asked, and had nothing. Only then may its clock run on without events. */
+  /** `quiet`: the board has just been asked, and had nothing. Only then may its clock run on without events. */
   async flushIfDue(quiet: boolean): Promise<void> {
     const now = performance.now();
     if (!quiet) this.quietSince = now;
@@ -61,14 +61,14 @@ export class Batcher {
     }
   }
 
-async flush(): Promise<void> {
+  async flush(): Promise<void> {
     await this.flushRaw();
     await this.flushEvents();
   }
 
-    stamp(events?: Events): Stamp {
+  stamp(events?: Events): Stamp {
     const elapsedMs = Math.round(performance.now() - this.startedAt);
-if (events) {
+    if (events) {
       // The median of the last few, so that one wild time does not move the clock. Merging sinks would wait for it.
       const last = events.timeNs.slice(-5).sort();
       const ns = last[(last.length - 1) >> 1];
@@ -84,8 +84,10 @@ if (events) {
     const parts = this.parts;
     [this.parts, this.eventBytes] = [[], 0];
     if (this.raw.length === 0) this.oldestAt = Infinity;
-    if (parts.length > 0) await this.publisher.sendEvents(concat(parts), (part) => this.stamp(part));
-    for (const part of parts) recycle(part);
+    if (parts.length === 0) return;
+    const joined = concat(parts, borrowEvents);
+    await this.publisher.sendEvents(joined, (part) => this.stamp(part));
+    for (const part of new Set([joined, ...parts])) recycle(part);
   }
 
   private async flushRaw(): Promise<void> {

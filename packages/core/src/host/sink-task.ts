@@ -7,7 +7,7 @@ import { Publisher, type Stamp } from "../bus/publisher.js";
 import type { SinkLedger } from "../control/record.js";
 import { codeOf, messageOf, PulsebusError } from "../errors.js";
 import { checkEvents, type Batch, type Events } from "../events/batch.js";
-import { returnBuffer } from "../events/pool.js";
+import { returnColumns } from "../events/pool.js";
 import type { Options, Sink } from "../plugins/api.js";
 import type { Message } from "../wire/message.js";
 import { checkpointPath, encodeCheckpoint, readCheckpoint, type Checkpoint } from "./checkpoint.js";
@@ -224,7 +224,7 @@ export class SinkTask {
     if (message.type !== "idle") this.progress++;
     const { plugin } = this.slot;
     if (message.type === "events" && plugin.kind === "sink" && plugin.releasesBatches)
-      returnBuffer(message.events.timeNs.buffer);
+      returnColumns(message.events);
   }
 
   /** A source becomes a folder's name, so one from the bus counts only if the run knows it. */

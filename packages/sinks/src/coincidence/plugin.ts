@@ -11,7 +11,7 @@ import {
   type BuildState,
   type MergeState,
 } from "@pulsebus/analysis";
-import { defineSink, PulsebusError, type Events, type RunInfo } from "@pulsebus/core";
+import { defineSink, PulsebusError, returnColumns, type Events, type RunInfo } from "@pulsebus/core";
 import { folderName } from "@pulsebus/formats";
 import { snapshotRequest } from "../histograms/snapshot.js";
 import { check, refuseUnknownChannels, schema, type CoincidenceOptions } from "./options.js";
@@ -99,6 +99,7 @@ export const coincidence = defineSink<CoincidenceOptions, Saved>({
     function passOn(sorted: Events | undefined): void {
       const events = builder ? builder.add(sorted, merger.state.releasedNs) : sorted;
       if (events) context.emit(events);
+      if (builder && sorted) returnColumns(sorted);
       const [warning] = warningsOf(merger.state, map, traces);
       context.alarm("time order", warning);
     }
