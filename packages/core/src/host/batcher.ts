@@ -7,7 +7,7 @@ import type { SourceDescription } from "../plugins/api.js";
 /** A larger step of a board's clock must be borne out by a second message. */
 const JUMP_NS = 1e9;
 /** At low rates, events wait at most this long for a message to fill. */
-const LATENCY_MS = 80;
+const LATENCY_MS = 100;
 /** A board with nothing to say shows this often that it is alive, so that merging sinks go on. */
 const IDLE_MS = 250;
 

@@ -8,7 +8,7 @@ import type { Series } from "../series.js";
 import type { Program } from "../settings/program.js";
 import { waitForBits } from "./configure.js";
 
-/** With the batcher's 80 ms, this keeps a slow channel's events within a quarter of a second of their sinks. */
+/** With the batcher's 100 ms, this keeps a slow channel's events within a quarter of a second of their sinks. */
 const FLUSH_MS = 50;
 /** After a block this small, the next read waits a moment: a busy loop of tiny transfers gains nothing. */
 const SMALL_BLOCK_BYTES = 32_768;
