@@ -6,7 +6,7 @@ import { recycle } from "@pulsebus/core";
 import { figure, interleaved, mustEqual, row } from "./measure.js";
 import { readoutOf, SERIES } from "./readout.js";
 
-const PASSES = 4;
+const PASSES = 10;
 
 /** The same sum over every column that the C decoder prints. */
 function checksum({ length, channel, timeNs, finePs, qlong, qshort, extras, flags, waveforms }, sum) {
@@ -39,8 +39,8 @@ export async function benchDecode({ scratch, repeats }) {
       let [count, sum] = [0, 0];
       pass((batch) => ([count, sum] = [count + batch.length, checksum(batch, sum)]));
 
-      // Many short turns, since a shared machine changes its speed within seconds.
-      const rates = await interleaved(5 * repeats, {
+      // Many turns, since a shared machine changes its speed within seconds.
+      const rates = await interleaved(3 * repeats, {
         ours() {
           const began = performance.now();
           for (let i = 0; i < PASSES; i++) pass();

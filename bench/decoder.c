@@ -82,8 +82,9 @@ int main(int argc, char **argv) {
   if (fread(data, 4, words, file) != words) return 1;
 
   struct timespec from, to;
-  clock_gettime(CLOCK_MONOTONIC, &from);
-  for (int pass = 0; pass < passes; pass++) {
+  /* A new process is slow at first, and the decoder that it is compared with is warm. */
+  for (int pass = -passes; pass < passes; pass++) {
+    if (pass == 0) clock_gettime(CLOCK_MONOTONIC, &from);
     for (size_t at = 0; at < words; at += block) decode_block(series, data + at, data + (at + block < words ? at + block : words));
   }
   clock_gettime(CLOCK_MONOTONIC, &to);
