@@ -7,7 +7,7 @@ export default defineConfig({
     // Tests wait on conditions. This only ends one that would wait for ever.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 3,
+    maxWorkers: 2,
     // The packages run as they are shipped, so that their workers and assets resolve.
     server: { deps: { external: [/packages\/[^/]+\/dist\//] } },
   },

@@ -155,7 +155,9 @@ test("a disk that runs short gives a warning, then a stop with readable files", 
   lab.write("full", "");
   expect((await run.exited).code).toBe(1);
   expect(lab.record().reasons).toEqual([
-    expect.stringMatching(/stopped early: the disk of host "controller" has \d+ MB free.*less than output.stopFreeMB/),
+    expect.stringMatching(
+      /stopped early: the disk of host "controller" has \d+ MB free.*less than output.stopFreeMB/,
+    ),
   ]);
   await lab.expectFilesOfUndisturbedRun();
 });

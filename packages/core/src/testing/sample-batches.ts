@@ -10,7 +10,7 @@ export const SAMPLE_SOURCE: SourceDescription = {
   channels: [0, 1],
 };
 
-const LENGTHS = [0, 1, 1000, 100_000, 0, 37, 5000];
+const LENGTHS = [0, 1, 1000, 60_000, 0, 37, 5000];
 const TRACE_LENGTH = 16;
 
 /** The same events at every call: empty, single and large batches, two PSD bands, some pile-up and some Qlong 0. */
