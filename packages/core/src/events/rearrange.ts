@@ -97,7 +97,8 @@ function selectWaveforms(from: Waveforms, indices: Uint32Array): Waveforms {
   return to;
 }
 
-const probesOf = ({ periodNs, analogProbes, digitalProbes }: Waveforms) =>
+/** Equal for waveforms that can share a batch. */
+export const probesOf = ({ periodNs, analogProbes, digitalProbes }: Waveforms) =>
   JSON.stringify([periodNs, analogProbes, digitalProbes]);
 
 /** Whether two batches have the same optional columns, boards and probes. */

@@ -11,7 +11,14 @@ import {
   type BuildState,
   type MergeState,
 } from "@pulsebus/analysis";
-import { defineSink, PulsebusError, returnColumns, type Events, type RunInfo } from "@pulsebus/core";
+import {
+  defineSink,
+  probesOf,
+  PulsebusError,
+  returnColumns,
+  type Events,
+  type RunInfo,
+} from "@pulsebus/core";
 import { folderName } from "@pulsebus/formats";
 import { snapshotRequest } from "../histograms/snapshot.js";
 import { check, refuseUnknownChannels, schema, type CoincidenceOptions } from "./options.js";
@@ -90,7 +97,7 @@ export const coincidence = defineSink<CoincidenceOptions, Saved>({
 
     function waveformsOf({ waveforms, length }: Events): Events["waveforms"] {
       if (!options.waveforms || !waveforms) return undefined;
-      const kind = JSON.stringify([waveforms.periodNs, waveforms.analogProbes, waveforms.digitalProbes]);
+      const kind = probesOf(waveforms);
       if (kind === (traces.kind ??= kind)) return waveforms;
       traces.dropped += length;
       return undefined;
